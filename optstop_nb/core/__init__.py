@@ -1,0 +1,5 @@
+"""Estimates, random streams, Sobol points, batch running and input checks."""
+
+from ._estimates import Estimate
+
+__all__ = ["Estimate"]

@@ -1,0 +1,1 @@
+"""Development tools: running, exporting and publishing the notebooks."""

@@ -1,0 +1,21 @@
+"""Spline control variates for Bermudan options (Ehrlichman and Henderson 2007), and the MARS regressor."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._regressor import MARS
+
+__all__ = ["MARS"]
+
+
+def __getattr__(name: str) -> Any:
+    # Importing scikit-learn takes a second, and pricing does not need it.
+    if name == "MARS":
+        from ._regressor import MARS
+
+        return MARS
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -60,7 +60,7 @@ class Estimate:
     def __str__(self) -> str:
         return f"{rounded(self.value, self.half_width)} ± {rounded(self.half_width, self.half_width)}"
 
-# %% ../../nbs/01_core/01_estimates.ipynb #2f48044f
+# %% ../../nbs/01_core/01_estimates.ipynb #a0c70550
 @dataclass(frozen=True)
 class Moments:
     """The count, mean and scatter matrix of independent samples of a vector. Adding two joins their samples."""
@@ -68,6 +68,7 @@ class Moments:
     count: int
     mean: Array
     scatter: Array
+    cubes: Array
 
     @classmethod
     def of(cls, *columns: Array) -> "Moments":
@@ -75,13 +76,30 @@ class Moments:
         samples = np.array(columns, dtype=np.float64)
         mean = samples.mean(axis=1)
         centred = samples - mean[:, None]
-        return cls(samples.shape[1], mean, np.einsum("in,jn->ij", centred, centred))
+        return cls(
+            samples.shape[1],
+            mean,
+            np.einsum("in,jn->ij", centred, centred),
+            (centred * centred * centred).sum(axis=1),
+        )
 
     def __add__(self, other: "Moments") -> "Moments":
         count = self.count + other.count
         shift = other.mean - self.mean
         between = np.outer(shift, shift) * (self.count * other.count / count)
-        return Moments(count, self.mean + shift * (other.count / count), self.scatter + other.scatter + between)
+        mean = self.mean + shift * (other.count / count)
+        cubes = self._cubes_about(mean) + other._cubes_about(mean)
+        return Moments(count, mean, self.scatter + other.scatter + between, cubes)
+
+    def _cubes_about(self, centre: Array) -> Array:
+        move = centre - self.mean
+        cubes: Array = self.cubes - 3 * move * self.scatter.diagonal() - self.count * move**3
+        return cubes
+
+    def skewness(self, entry: int = 0) -> float:
+        """The sample skewness of one entry; 0 if its samples are all equal."""
+        spread = float(self.scatter[entry, entry]) ** 1.5
+        return math.sqrt(self.count) * float(self.cubes[entry]) / spread if spread > 0 else 0.0
 
     def variance(self, entry: int = 0) -> float:
         """The sample variance of one entry; infinite while there is only one sample."""

@@ -3,5 +3,23 @@
 __version__ = "0.1.0"
 
 from .core import Estimate
+from .market import Barrier, Bermudan, BlackScholes, Call, European, Model, Put, even_dates
+from .pricing import Result, Strategy, price, solve
+from .stopping import StoppingProblem
 
-__all__ = ["Estimate"]
+__all__ = [
+    "Barrier",
+    "Bermudan",
+    "BlackScholes",
+    "Call",
+    "Estimate",
+    "European",
+    "Model",
+    "Put",
+    "Result",
+    "StoppingProblem",
+    "Strategy",
+    "even_dates",
+    "price",
+    "solve",
+]

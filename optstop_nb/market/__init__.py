@@ -1,0 +1,17 @@
+"""Models, payoffs and contracts, and the stopping problem that they make."""
+
+from ._black_scholes import BlackScholes
+from ._contracts import Barrier, Bermudan, European, even_dates
+from ._models import Model
+from ._payoffs import Call, Put
+
+__all__ = [
+    "Barrier",
+    "Bermudan",
+    "BlackScholes",
+    "Call",
+    "European",
+    "Model",
+    "Put",
+    "even_dates",
+]

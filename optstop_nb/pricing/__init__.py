@@ -1,0 +1,12 @@
+"""The front door: prices, Greeks, saved strategies, users' own paths, plots and the command line."""
+
+from ._price import price, solve
+from ._results import Result
+from ._strategy import Strategy
+
+__all__ = [
+    "Result",
+    "Strategy",
+    "price",
+    "solve",
+]

@@ -62,7 +62,7 @@ class Search:
             self.trace.append(np.clip(theta - gain * gradient, control.lower, control.upper))
         return values
 
-# %% ../../nbs/08_adaptive_cv/04_stochastic_approximation.ipynb #fac93689
+# %% ../../nbs/08_adaptive_cv/04_stochastic_approximation.ipynb #829da54f
 def batch_sizes(n: int, size: int) -> list[int]:
     """`n` samples in the fewest nearly equal batches of at most `size`, but never a batch of one."""
     count = min(-(-n // size), n // 2)
@@ -71,11 +71,13 @@ def batch_sizes(n: int, size: int) -> list[int]:
 
 def _run(sample: Sampler, search: Search, sizes: list[int], rng: np.random.Generator) -> tuple[Moments, float]:
     """The tally of all the batches, and the variance estimate (2)."""
-    total, within = Moments(0, np.zeros(3), np.zeros((3, 3))), 0.0
+    total, within = None, 0.0
     for size in sizes:
         batch = draw(sample, size, rng)
         moments = tally(batch.x, search.learn(batch))
-        total, within = total + moments, within + size * moments.variance(CONTROLLED)
+        total = moments if total is None else total + moments
+        within += size * moments.variance(CONTROLLED)
+    assert total is not None
     return total, within / total.count
 
 

@@ -11,14 +11,15 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# %% ../../nbs/01_core/04_compile.ipynb #fa70ddac
+# %% ../../nbs/01_core/04_compile.ipynb #7ee4b612
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
 def kernel(function: F) -> F:
     """Compile `function` on its first call, and cache the result on disk if any place is writable."""
+    in_module = function.__module__ not in ("__main__", None)  # a cell's cache would miss edits to other cells
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=in_module, **_OPTIONS)(function))
     except RuntimeError:  # a read-only install and no writable cache folder: compile in each process
         return cast(F, numba.njit(**_OPTIONS)(function))
 

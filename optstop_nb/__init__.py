@@ -3,7 +3,7 @@
 __version__ = "0.1.0"
 
 from .core import Estimate
-from .market import Barrier, Bermudan, BlackScholes, Call, European, Model, Put, even_dates
+from .market import Barrier, Bermudan, BlackScholes, Call, European, Heston, Model, Put, even_dates
 from .pricing import Result, Strategy, price, solve
 from .stopping import StoppingProblem
 
@@ -14,6 +14,7 @@ __all__ = [
     "Call",
     "Estimate",
     "European",
+    "Heston",
     "Model",
     "Put",
     "Result",

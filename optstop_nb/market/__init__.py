@@ -2,6 +2,7 @@
 
 from ._black_scholes import BlackScholes
 from ._contracts import Barrier, Bermudan, European, even_dates
+from ._heston import Heston
 from ._models import Model
 from ._payoffs import Call, Put
 
@@ -11,6 +12,7 @@ __all__ = [
     "BlackScholes",
     "Call",
     "European",
+    "Heston",
     "Model",
     "Put",
     "even_dates",

@@ -4,7 +4,7 @@ __version__ = "0.1.0"
 
 from .core import Estimate
 from .market import Barrier, Bermudan, BlackScholes, Call, European, Heston, Model, Put, even_dates
-from .pricing import Result, Strategy, price, solve
+from .pricing import Result, Strategy, price, price_book, solve
 from .stopping import StoppingProblem
 
 __all__ = [
@@ -22,5 +22,6 @@ __all__ = [
     "Strategy",
     "even_dates",
     "price",
+    "price_book",
     "solve",
 ]

@@ -1,5 +1,6 @@
 """The front door: prices, Greeks, saved strategies, users' own paths, plots and the command line."""
 
+from ._books import price_book
 from ._price import price, solve
 from ._results import Result
 from ._strategy import Strategy
@@ -8,5 +9,6 @@ __all__ = [
     "Result",
     "Strategy",
     "price",
+    "price_book",
     "solve",
 ]

@@ -1,9 +1,54 @@
 """The figures and examples of Belomestny, Bender and Schoenmakers (2021), and HiGHS as a peer."""
 
+import math
+
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize, sparse, special
 
 from optstop_nb.core._checks import Array
+from optstop_nb.market import Barrier, Bermudan, BlackScholes, Call, even_dates
+from optstop_nb.stopping import StoppingProblem
+
+# Section 6.1. Nothing is learnt after the first of its two dates, so they are one step that pays max(2U, 1).
+TOY = StoppingProblem(0.0, lambda k, x, z: special.ndtr(z), lambda k, x: np.maximum(2 * x[:, 0], 1), 1, 1)
+TOY_VALUE = 1.25
+TOY_RATES = {"bias in K": 2.6, "error in n": 0.88, "time in n": 1.38, "error in time": 0.68}
+
+# Section 6.2. The lower bound is that of Desai, Farias and Moallemi (2012), as the paper quotes it.
+KNOCK_OUT_CALL = Bermudan(Call(100, on="max"), even_dates(3.0, 54), knock_out=Barrier(upper=170))
+KNOCK_OUT_MODEL = BlackScholes([100] * 4, rate=0.05, vol=0.2)
+KNOCK_OUT_BOUNDS = (41.541, 43.68)
+# Table 1: for n = 2,000, 4,000 and 6,000, the mean upper bound and its 97.5% confidence limit.
+TABLE_1 = {
+    "global": ((43.89, 44.07), (43.84, 43.97), (43.82, 43.93)),
+    "local": ((44.67, 45.87), (44.03, 44.63), (43.92, 44.37)),
+    "(30, 40)": ((43.88, 44.08), (43.74, 43.84), (43.68, 43.75)),
+    "(40, 40)": ((43.85, 43.96), (43.76, 43.84), (43.71, 43.77)),
+    "(30, 4)": ((43.90, 44.09), (43.75, 43.90), (43.69, 43.78)),
+}
+
+
+def toy_coefficients(degree: int) -> Array:
+    """The Legendre coefficients `1..degree` of the toy problem's Doob martingale, by the paper's formula."""
+    coef = np.zeros(degree)
+    coef[0] = 1 / (2 * math.sqrt(3))
+    for d in range(1, degree // 2 + 1):
+        ratio = math.factorial(2 * d - 2) / (2 ** (2 * d + 1) * math.factorial(d + 1) * math.factorial(d - 1))
+        coef[2 * d - 1] = (-1) ** (d - 1) * math.sqrt(4 * d + 1) * ratio
+    return coef
+
+
+def toy_maximum(coef: Array) -> Array:
+    """The toy problem's pathwise maximum under these Legendre coefficients, at 20,000 midpoints of (0, 1)."""
+    u = (np.arange(20_000) + 0.5) / 20_000
+    series = np.concatenate([[0], coef * np.sqrt(2 * np.arange(len(coef)) + 3)])
+    return np.asarray(np.maximum(np.maximum(2 * u, 1) - np.polynomial.legendre.legval(2 * u - 1, series), 0))
+
+
+def toy_moments(coef: Array) -> tuple[float, float]:
+    """The mean and the standard deviation of that maximum."""
+    maximum = toy_maximum(coef)
+    return float(maximum.mean()), float(maximum.std())
 
 
 def written_out(basis: Array) -> Array:

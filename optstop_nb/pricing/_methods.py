@@ -15,11 +15,12 @@ from ..stopping._duality import Solution
 from ..stopping._evaluator import Task
 from ..stopping._problems import Problem
 
-# %% ../../nbs/05_pricing/02_methods.ipynb #7db26977
+# %% ../../nbs/05_pricing/02_methods.ipynb #566b219a
 METHODS = {
     "auto": ("stopping._andersen_broadie", "fit_andersen_broadie"),
     "lsm": ("stopping._lsm", "fit_lsm"),
     "andersen-broadie": ("stopping._andersen_broadie", "fit_andersen_broadie"),
+    "dual": ("dual._method", "fit_dual"),
 }
 
 # %% ../../nbs/05_pricing/02_methods.ipynb #b4a0b982

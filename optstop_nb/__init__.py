@@ -3,7 +3,20 @@
 __version__ = "0.1.0"
 
 from .core import Estimate
-from .market import Barrier, Bermudan, BlackScholes, Call, European, Heston, Model, Put, even_dates
+from .market import (
+    Barrier,
+    Bermudan,
+    BlackScholes,
+    Call,
+    Curve,
+    European,
+    Heston,
+    LocalVol,
+    Merton,
+    Model,
+    Put,
+    even_dates,
+)
 from .pricing import Result, Strategy, price, price_book, solve
 from .stopping import StoppingProblem
 
@@ -12,9 +25,12 @@ __all__ = [
     "Bermudan",
     "BlackScholes",
     "Call",
+    "Curve",
     "Estimate",
     "European",
     "Heston",
+    "LocalVol",
+    "Merton",
     "Model",
     "Put",
     "Result",

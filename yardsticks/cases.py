@@ -124,6 +124,6 @@ def unequal_model(assets: int, dividend: float = 0.0) -> ost.BlackScholes:
 def geometric_put(assets: int) -> tuple[Case, float]:
     """A put on the geometric mean of unequal, correlated assets with ten dates in a year, and its exact price."""
     model, dates = unequal_model(assets), ost.even_dates(1, 10)
-    spot, vol, dividend = geometric_basket(model.spot, model.vol, model.dividend, np.asarray(model.corr))
+    spot, vol, dividend = geometric_basket(*map(np.asarray, (model.spot, model.vol, model.dividend, model.corr)))
     exact = bermudan(lambda s: np.maximum(100 - s, 0), spot, 0.05, vol, dates, dividend)
     return (ost.Bermudan(ost.Put(100, on="geomean"), dates), model), exact

@@ -2,7 +2,10 @@
 
 from ._black_scholes import BlackScholes
 from ._contracts import Barrier, Bermudan, European, even_dates
+from ._curves import Curve
 from ._heston import Heston
+from ._local_vol import LocalVol
+from ._merton import Merton
 from ._models import Model
 from ._payoffs import Call, Put
 
@@ -11,8 +14,11 @@ __all__ = [
     "Bermudan",
     "BlackScholes",
     "Call",
+    "Curve",
     "European",
     "Heston",
+    "LocalVol",
+    "Merton",
     "Model",
     "Put",
     "even_dates",

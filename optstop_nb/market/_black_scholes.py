@@ -3,18 +3,20 @@
 # %% auto #0
 __all__ = ['MAX_ASSETS', 'count_assets', 'grow', 'BlackScholes']
 
-# %% ../../nbs/03_market/02_black_scholes.ipynb #762d4049
-import math
-from dataclasses import dataclass
+# %% ../../nbs/03_market/02_black_scholes.ipynb #3bec0852
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_float
+from ..core._checks import Array, as_array
 from ..core._compile import kernel
 from ..core._fast_math import exp32
+from ._cash_dividends import as_schedule, due
 from ._correlation import correlation_matrix, principal_factor
-from ._models import Model, as_annual
+from ._curves import Curve, durations, integral, levels
+from ._models import Model, as_single, as_term
 
 # %% ../../nbs/03_market/02_black_scholes.ipynb #0a09b61d
 MAX_ASSETS = 2_000
@@ -53,7 +55,36 @@ def grow(x: Array, mean: Array, spread: Array, shocks: Array) -> Array:
     _grow(x.T.astype(np.float32, order="C"), mean.astype(np.float32), spread.astype(np.float32), z, out)
     return out.reshape(len(mean), -1).T
 
-# %% ../../nbs/03_market/02_black_scholes.ipynb #743b7cd9
+# %% ../../nbs/03_market/02_black_scholes.ipynb #fbaee14f
+def _period_factor(vol: Curve, corr: Array, axes: Array, t0: float, t1: float) -> Array:
+    """A `(d, d)` factor of the correlation of the log returns from `t0` to `t1`."""
+    parts = np.sqrt(durations(vol, t0, t1))[:, None] * levels(vol).reshape(len(levels(vol)), -1)
+    parts /= np.maximum(np.linalg.norm(parts, axis=0), np.finfo(float).tiny)
+    values, vectors = np.linalg.eigh(corr * (parts.T @ parts))
+    factor: Array = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T @ axes
+    return factor
+
+
+class _Shocks:
+    """Turns independent normals into the assets' standardized log returns."""
+
+    def __init__(self, corr: Array, vol: Array | Curve) -> None:
+        self.factor = None if (corr == np.eye(len(corr))).all() else principal_factor(corr)
+        self.count = len(corr) if self.factor is None else self.factor.shape[1]
+        self.periods: dict[tuple[float, float], Array] = {}
+        self.varying = None
+        if self.factor is not None and isinstance(vol, Curve):
+            self.varying, self.count = (vol, corr, np.linalg.eigh(corr)[1][:, ::-1]), len(corr)
+
+    def correlate(self, t0: float, t1: float, z: Array) -> Array:
+        factor = self.factor
+        if self.varying is not None and (factor := self.periods.get((t0, t1))) is None:
+            factor = _period_factor(*self.varying, t0, t1)
+            if len(self.periods) * factor.nbytes < 2**27:
+                self.periods[t0, t1] = factor
+        return z if factor is None else np.asarray(factor.astype(z.dtype) @ z.T).T
+
+# %% ../../nbs/03_market/02_black_scholes.ipynb #4de531c0
 @dataclass(frozen=True, eq=False)
 class BlackScholes(Model):
     """Correlated lognormal assets.
@@ -62,55 +93,61 @@ class BlackScholes(Model):
     ----------
     spot, vol, dividend : float or (d,) array_like
         Today's prices, the volatilities and the continuous dividend yields: one number, or one for each asset.
-    rate : float
+        `vol` and `dividend` may also be a `Curve`.
+    rate : float or Curve
         The continuously compounded interest rate.
     corr : float or (d, d) array_like
         The correlation of every pair of returns, or their correlation matrix, which may be singular.
+    cash_dividends : array_like or dict, optional
+        Rows of an ex-date and the amount by which the prices drop on it: one for all assets, or one for each.
     """
 
     spot: ArrayLike
-    rate: float
-    vol: ArrayLike
-    dividend: ArrayLike = 0.0
+    rate: float | Curve
+    vol: ArrayLike | Curve
+    dividend: ArrayLike | Curve = 0.0
     corr: ArrayLike = 0.0
+    _: KW_ONLY
+    cash_dividends: ArrayLike | Mapping[float, ArrayLike] = ()
 
     def __post_init__(self) -> None:
-        per_asset = {
+        terms = {
             "spot": as_array("spot", self.spot, above=0),
-            "vol": as_annual("vol", self.vol, suspicious=3, at_least=0),
-            "dividend": as_annual("dividend", self.dividend, suspicious=1),
+            "vol": as_term("vol", self.vol, suspicious=3, at_least=0),
+            "dividend": as_term("dividend", self.dividend, suspicious=1),
         }
-        corr = as_array("corr", self.corr)
-        d = count_assets(corr, **per_asset)
-        matrix = correlation_matrix(corr, d)
-        factor = None if (matrix == np.eye(d)).all() else principal_factor(matrix)
-        vars(self).update({name: np.broadcast_to(value, d) for name, value in per_asset.items()})
-        vars(self).update(rate=as_float("rate", as_annual("rate", self.rate, suspicious=1)), corr=corr)
-        vars(self).update(_factor=factor, n_shocks=d if factor is None else factor.shape[1])
+        corr, own = as_array("corr", self.corr), vars(self)
+        d = count_assets(corr, **{name: levels(term)[0] for name, term in terms.items()})
+        own.update({name: t if isinstance(t, Curve) else np.broadcast_to(t, d) for name, t in terms.items()})
+        own.update(rate=as_single("rate", self.rate), corr=corr, cash_dividends=as_schedule(self.cash_dividends, d))
+        shocks = _Shocks(correlation_matrix(corr, d), own["vol"])
+        own.update(_shocks=shocks, n_shocks=shocks.count, _zeros=np.zeros(d))
 
     def _moments(self, t0: float, t1: float) -> tuple[Array, Array]:
         """The mean and the standard deviation of each log return."""
-        vol = np.asarray(self.vol)
-        return (self.rate - np.asarray(self.dividend) - vol**2 / 2) * (t1 - t0), vol * math.sqrt(t1 - t0)
-
-    def _correlate(self, z: Array) -> Array:
-        factor = vars(self)["_factor"]
-        return z if factor is None else np.asarray(factor.astype(z.dtype) @ z.T).T
+        variance = integral(self.vol, t0, t1, power=2) + vars(self)["_zeros"]
+        return integral(self.rate, t0, t1) - integral(self.dividend, t0, t1) - variance / 2, np.sqrt(variance)
 
     def step(self, t0: float, t1: float, x: Array, z: Array) -> Array:
         mean, spread = self._moments(t0, t1)
-        spots: Array = x * np.exp(mean + spread * self._correlate(z))
+        spots: Array = x * np.exp(mean + spread * vars(self)["_shocks"].correlate(t0, t1, z))
         return spots
 
-    def log_law(self, t0: float, t1: float, x: Array) -> tuple[Array, Array]:
+    def log_law(self, t0: float, t1: float, x: Array) -> tuple[Array, Array] | None:
+        if len(due(np.asarray(self.cash_dividends), t0, t1)):
+            return None
         mean, spread = self._moments(t0, t1)
-        factor = spread[:, None] * self._correlate(np.eye(self.n_shocks)).T
+        factor = spread[:, None] * vars(self)["_shocks"].correlate(t0, t1, np.eye(self.n_shocks)).T
         return np.log(x) + mean, factor @ factor.T
 
     def _branch(self, t0: float, t1: float, x: Array, z: Array) -> Array:
-        return grow(x, *self._moments(t0, t1), self._correlate(z))
+        return grow(x, *self._moments(t0, t1), vars(self)["_shocks"].correlate(t0, t1, z))
 
     def _exchangeable(self) -> bool:
         corr = np.asarray(self.corr)
         pairs = corr[~np.eye(len(corr), dtype=bool)] if corr.ndim else corr
-        return all(np.size(values) == 0 or np.ptp(values) == 0 for values in (self.vol, self.dividend, pairs))
+        tables = (levels(self.vol), levels(self.dividend), np.asarray(self.cash_dividends)[:, 1:], levels(pairs))
+        return all(table.ndim == 1 or (table == table[:, :1]).all() for table in tables)
+
+    def _yields(self) -> Array:
+        return levels(self.dividend)

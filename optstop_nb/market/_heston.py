@@ -3,15 +3,23 @@
 # %% auto #0
 __all__ = ['Heston']
 
-# %% ../../nbs/03_market/06_heston.ipynb #6569af97
+# %% ../../nbs/03_market/06_heston.ipynb #a0ef6577
 import math
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_choice, as_float
-from ._models import Model, as_annual
+from ..core._checks import Array, as_choice, as_float, warn
+from ..core._compile import kernel
+from ..core._fast_math import _horner, _interpolate, exp32, log32
+from ._cash_dividends import due
+from ._curves import Curve
+from ._models import OneAsset
+from ..stopping._problems import repeat_rows
 
 # %% ../../nbs/03_market/06_heston.ipynb #03722b5b
 _SWITCH = 1.5  # of psi, between the two laws
@@ -35,24 +43,117 @@ def _exponential(m: Array, psi: Array, tilt: float, z: Array) -> tuple[Array, Ar
     variance = m / p * np.maximum(np.log(p) - log_ndtr(-z), 0)
     return variance, tilt * variance - np.log1p(tilt * m / (1 - tilt * m / p))
 
-# %% ../../nbs/03_market/06_heston.ipynb #382aed48
+# %% ../../nbs/03_market/06_heston.ipynb #865bfb12
+class _Terms(NamedTuple):
+    """The numbers in one QE step that are the same for all states."""
+
+    keep: float  # e
+    pull: float  # (1 - e) theta
+    noise: float  # xi^2 g
+    tilt: float  # A
+    rho: float
+    rest: float  # the root of 1 - rho^2
+    dt: float
+    carry: float
+
+
+def _qe_step(terms: _Terms, x: Array, z: Array) -> Array:
+    keep, pull, noise, tilt, rho, rest, dt, carry = terms
+    along, across, v = rho * z[:, 0] + rest * z[:, 1], rest * z[:, 0] - rho * z[:, 1], x[:, 1]
+    m = np.maximum(keep * v + pull, _TINY)
+    psi = noise * (m - pull / 2) / m**2
+    variance, tilted = _quadratic(m, np.minimum(psi, _SWITCH), tilt, along)
+    if (low := psi > _SWITCH).any():
+        variance[low], tilted[low] = _exponential(m[low], psi[low], tilt, along[low])
+    own = rest**2 * (v + variance) * dt / 2
+    return np.array([x[:, 0] * np.exp(carry + tilted + np.sqrt(own) * across - own / 2), variance]).T
+
+# %% ../../nbs/03_market/06_heston.ipynb #ff11dc6f
+def _log_tail(u: float) -> float:
+    z = 1 / (u + 0.2) - 4
+    return math.log(math.erfc(z / math.sqrt(2)) / 2) + z * z / 2
+
+
+_LOG_TAIL = _interpolate(_log_tail, 1 / 14 - 0.2, 1 / 3 - 0.2, 12)
+
+
+@kernel
+def _qe_kernel(terms: Array, spots: Array, variances: Array, first: Array, second: Array) -> None:
+    keep, pull, noise, tilt, rho, rest, dt, carry = terms
+    zero, half, one, two = f32(0), f32(0.5), f32(1), f32(2)
+    for i in range(len(spots)):
+        z, across, v = rho * first[i] + rest * second[i], rest * first[i] - rho * second[i], variances[i]
+        m = max(keep * v + pull, f32(_TINY))
+        psi = noise * (m - half * pull) / (m * m)
+        low, capped = psi > f32(_SWITCH), min(psi, f32(_SWITCH))
+
+        w2 = capped / (two - capped + np.sqrt(two * (two - capped)))
+        w, size = np.sqrt(w2), m / (one + w2)
+        linear, square = two * tilt * size * w, tilt * size * w2
+        far = size * (one + w * z) * (one + w * z)
+
+        mean, y = half * m * (one + psi), max(z, -one)
+        tail = _horner(_LOG_TAIL, one / (y + f32(4)) - f32(0.2)) - half * y * y
+        near = mean * max(-log32(half * (one + psi)) - tail, zero)
+
+        log = log32(one + tilt * m / (one - tilt * mean) if low else one - two * square)
+        tilted = (linear + square * z) * z - half * (linear * linear / (one - two * square) - log)
+        variances[i] = after = near if low else far
+        own = half * rest * rest * dt * (v + after)
+        spots[i] *= exp32(carry + (tilt * near - log if low else tilted) + np.sqrt(own) * across - half * own)
+
+# %% ../../nbs/03_market/06_heston.ipynb #7bdeca22
 _LEAST, _MOST, _WIDEST = 1e-8, 25.0, 3.0
 
 
+def _log_moments(model: "Heston", t0: float, t1: float, x: Array) -> tuple[Array, Array]:
+    """The `(n, 2)` means and standard deviations of the logs in (5)."""
+    dt, v = t1 - t0, np.clip(x[:, 1], _LEAST, _MOST)
+    price = np.log(np.maximum(x[:, 0], 1e-200)) + model._carry(t0, t1) - v * dt / 2
+    variance = np.log(v) + ((model.kappa * model.theta - model.xi**2 / 2) / v - model.kappa) * dt
+    mean = np.array([price, np.clip(variance, math.log(_LEAST), math.log(_MOST))])
+    return mean.T, np.array([np.sqrt(v * dt), np.minimum(model.xi * np.sqrt(dt / v), _WIDEST)]).T
+
+# %% ../../nbs/03_market/06_heston.ipynb #ba413bdd
+def _check(model: "Heston") -> None:
+    own = vars(model)
+    own.update({name: as_float(name, own[name], at_least=0) for name in ("v0", "kappa", "theta", "xi")})
+    own.update(rho=as_float("rho", model.rho), factors=(model.v0,), n_shocks=2)
+    if abs(model.rho) > 1:
+        raise ValueError(f"rho must be between -1 and 1, got {model.rho:g}.")
+    for name in ("v0", "theta"):
+        if own[name] >= 4:
+            warn(f"{name}={own[name]:g} means a volatility of {own[name] ** 0.5:.0%}. For 20%, write 0.04.")
+    if as_choice("scheme", model.scheme, ("qe", "log-euler")) == "log-euler":
+        if model.v0 == 0:
+            raise ValueError("scheme='log-euler' takes the log of the variance, but v0 is 0. Use scheme='qe'.")
+        own["max_step"] = None
+    elif model.max_step is None:
+        own["max_step"] = 1 / max(24, 8 * model.kappa, 24 * model.xi)
+    elif model.rho * model.xi * model.max_step > 1:
+        raise ValueError(f"max_step must be at most 1 / (rho * xi), got {model.max_step:g}. Lower it.")
+
+
+def _terms(model: "Heston", t0: float, t1: float) -> _Terms:
+    dt, kappa, xi = t1 - t0, model.kappa, max(model.xi, 1e-8)
+    rho = model.rho if model.xi else 0.0  # a variance without noise is correlated with nothing
+    lost, tilt = -math.expm1(-kappa * dt), rho / xi * (1 + kappa * dt / 2) - rho**2 * dt / 4
+    noise = xi**2 * (lost / kappa if lost else dt)
+    return _Terms(1 - lost, lost * model.theta, noise, tilt, rho, math.sqrt(1 - rho**2), dt, model._carry(t0, t1))
+
+# %% ../../nbs/03_market/06_heston.ipynb #acdbb7ad
 @dataclass(frozen=True, eq=False)
-class Heston(Model):
+class Heston(OneAsset):
     """One asset with a random, mean-reverting variance.
 
     Parameters
     ----------
-    spot, rate, dividend : float
-        As for `BlackScholes`.
+    spot, rate, dividend, cash_dividends
+        As for `BlackScholes`, for one asset.
     v0, theta : float
         The variance today and in the long run. A volatility of 20% is a variance of 0.04.
-    kappa, xi : float
-        The speed of mean reversion, and the volatility of the variance.
-    rho : float
-        The correlation of the price's and the variance's shocks.
+    kappa, xi, rho : float
+        The speed of mean reversion, the volatility of the variance, and its correlation with the price.
     scheme : {"qe", "log-euler"}
         "qe" takes sub-steps. "log-euler" takes one crude step a date, to reproduce Ehrlichman and Henderson.
     max_step : float, optional
@@ -60,62 +161,38 @@ class Heston(Model):
     """
 
     spot: ArrayLike
-    rate: float
+    rate: float | Curve
     v0: float
     kappa: float
     theta: float
     xi: float
     rho: float
-    dividend: float = 0.0
+    dividend: float | Curve = 0.0
     scheme: str = "qe"
     _: KW_ONLY
     max_step: float | None = None
+    cash_dividends: ArrayLike | Mapping[float, ArrayLike] = ()
 
     def __post_init__(self) -> None:
-        own = vars(self)
-        own["spot"] = np.atleast_1d(as_array("spot", self.spot, above=0))
-        own.update({name: as_float(name, own[name], at_least=0) for name in ("v0", "kappa", "theta", "xi")})
-        own.update(
-            {name: as_float(name, as_annual(name, own[name], suspicious=1)) for name in ("rate", "dividend")}
-        )
-        own.update(rho=as_float("rho", self.rho), factors=(self.v0,), n_shocks=2)
-        if abs(self.rho) > 1:
-            raise ValueError(f"rho must be between -1 and 1, got {self.rho:g}.")
-        if as_choice("scheme", self.scheme, ("qe", "log-euler")) == "log-euler":
-            own["max_step"] = None
-        elif self.max_step is None:
-            own["max_step"] = 1 / max(24, 8 * self.kappa, 24 * self.xi)
+        self._check_market()
+        _check(self)
 
     def step(self, t0: float, t1: float, x: Array, z: Array) -> Array:
-        # The first shock drives the price, which gives it the best Sobol coordinate.
-        rho, rest = self.rho, math.sqrt(1 - self.rho**2)
-        along, across = rho * z[:, 0] + rest * z[:, 1], rest * z[:, 0] - rho * z[:, 1]
-        if self.scheme == "log-euler":
-            mean, spread = self._log_moments(t0, t1, x)
-            state: Array = np.exp(mean + spread * np.array([z[:, 0], along]).T)
-            return state
-        dt, v, xi = t1 - t0, x[:, 1], max(self.xi, 1e-8)
-        keep, lost = math.exp(-self.kappa * dt), -math.expm1(-self.kappa * dt)
-        m = np.maximum(keep * v + lost * self.theta, _TINY)
-        psi = xi**2 * (lost / self.kappa if lost else dt) * (m - lost * self.theta / 2) / m**2
-        tilt = rho / xi * (1 + self.kappa * dt / 2) - rho**2 * dt / 4
-        variance, tilted = _quadratic(m, np.minimum(psi, _SWITCH), tilt, along)
-        if (low := psi > _SWITCH).any():
-            variance[low], tilted[low] = _exponential(m[low], psi[low], tilt, along[low])
-        own = rest**2 * (v + variance) * dt / 2
-        growth = (self.rate - self.dividend) * dt + tilted + np.sqrt(own) * across - own / 2
-        return np.array([x[:, 0] * np.exp(growth), variance]).T
-
-    def _log_moments(self, t0: float, t1: float, x: Array) -> tuple[Array, Array]:
-        """The `(n, 2)` means and standard deviations of the logs in (5)."""
-        dt, v = t1 - t0, np.clip(x[:, 1], _LEAST, _MOST)
-        price = np.log(np.maximum(x[:, 0], 1e-200)) + (self.rate - self.dividend - v / 2) * dt
-        variance = np.log(v) + ((self.kappa * self.theta - self.xi**2 / 2) / v - self.kappa) * dt
-        mean = np.array([price, np.clip(variance, math.log(_LEAST), math.log(_MOST))])
-        return mean.T, np.array([np.sqrt(v * dt), np.minimum(self.xi * np.sqrt(dt / v), _WIDEST)]).T
+        if self.scheme == "qe":
+            return _qe_step(_terms(self, t0, t1), x, z)
+        mean, spread = _log_moments(self, t0, t1, x)
+        along = self.rho * z[:, 0] + math.sqrt(1 - self.rho**2) * z[:, 1]
+        return np.asarray(np.exp(mean + spread * np.array([z[:, 0], along]).T))
 
     def log_law(self, t0: float, t1: float, x: Array) -> tuple[Array, Array] | None:
-        if self.scheme == "qe":
+        if self.scheme == "qe" or len(due(np.asarray(self.cash_dividends), t0, t1)):
             return None
-        mean, spread = self._log_moments(t0, t1, np.asarray(x, np.float64))
+        mean, spread = _log_moments(self, t0, t1, np.asarray(x, np.float64))
         return mean, spread[:, :, None] * spread[:, None, :] * np.array([[1, self.rho], [self.rho, 1]])
+
+    def _branch(self, t0: float, t1: float, x: Array, z: Array) -> Array | None:
+        if self.scheme != "qe":
+            return None
+        out = repeat_rows(x.astype(f32, copy=False), len(z) // len(x))
+        _qe_kernel(np.array(_terms(self, t0, t1), f32), *out.T, *(np.ascontiguousarray(c, f32) for c in z.T))
+        return out

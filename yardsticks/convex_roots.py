@@ -82,6 +82,9 @@ def random_case(rng: np.random.Generator) -> Case:
     return Case(lambda x: rise(x) - level, a, a + length, float(slope * rng.choice([1, 1.5, 100])))
 
 
+TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
 def linear_program_range(
     a: float, b: float, max_slope: float, intervals: Iterable[tuple[float, float, float]], at: float
 ) -> tuple[float, float] | None:
@@ -101,12 +104,15 @@ def linear_program_range(
     for x, low, high in intervals:
         rows += [-value[points.index(x)], value[points.index(x)]]
         limits += [-low, high]
+    # The solver's tolerances are absolute, so give it values of order one.
+    unit, target = max(abs(end) for _, *ends in intervals for end in ends), value[points.index(at)]
     least, greatest = (
-        linprog(sign * value[points.index(at)], rows, limits, bounds=(None, None)) for sign in (1, -1)
+        linprog(sign * target, rows, np.divide(limits, unit), bounds=(None, None), options=TIGHT)
+        for sign in (1, -1)
     )
     if least.status == 2:
         return None
-    return float(least.fun), -float(greatest.fun)
+    return unit * float(least.fun), -unit * float(greatest.fun)
 
 
 def brent_evaluations(case: Case, delta: float) -> int:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['sub_steps', 'OptionProblem']
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #e451824f
+# %% ../../nbs/03_market/05_option_problem.ipynb #456e1ab9
 import functools
 import itertools
 import math
@@ -17,7 +17,6 @@ from ._cash_dividends import as_schedule, cut_period, drop
 from ._contracts import Bermudan, Contract
 from ._models import Model
 from ._payoffs import Underlying, Vanilla, as_underlying, check_assets, underlying
-from ..stopping._features import extremes
 from ..stopping._problems import MAX_WIDTH, Problem, View, private_copy, repeat_rows
 
 # %% ../../nbs/03_market/05_option_problem.ipynb #0dbcb87d
@@ -50,22 +49,22 @@ def _time_grids(model: Model, schedule: Array, times: Array) -> list[list[float]
         grids.append([a + (b - a) * i / s for a, b, s in pieces for i in range(s)] + [t1])
     return grids
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #8f6026e6
+# %% ../../nbs/03_market/05_option_problem.ipynb #d79384e3
 def _views(on: Underlying | None, d: int, exchangeable: bool, has_more: bool) -> tuple[View, ...]:
     """The sets of features for a payoff on `on`, which is None for a function. The widest block comes last."""
     more: View = ("factors",) if has_more else ()
     if d == 1:
         return (("state",),) if on else (("reward", "state"),)
     if on in ("max", "min"):
-        leaders = (f"{on} spots", *more)
-        return (leaders,) if exchangeable else ((*leaders, "spots"),)
+        side = "top" if on == "max" else "bottom"
+        return ((side, *more),) if exchangeable else ((side, *more, f"{side} shares"),)
     if on == "geomean":
         return (("underlying", *more), ("underlying", *more, "log spots"))
     if on is not None:
         return (("underlying", *more, "spots"),)
-    sides = [(f"{side} spots", *more) for side in ("max", "min")]
     plain = [("reward", *more, "spots"), ("reward", *more, "log spots")]
-    return (*plain, *sides, *[("reward", *side, "spots") for side in sides])
+    leaders = [(side, *more) for side in ("top", "bottom")] if exchangeable else []
+    return (*plain, *leaders, *[("reward", side, *more, f"{side} shares") for side in ("top", "bottom")])
 
 
 def _watched(option: Contract, on: Underlying | None, d: int) -> Underlying | None:
@@ -81,7 +80,7 @@ def _watched(option: Contract, on: Underlying | None, d: int) -> Underlying | No
         )
     return "spot" if on in (None, "running_mean") else on
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #5485e4a4
+# %% ../../nbs/03_market/05_option_problem.ipynb #d38f8c32
 class _OptionLayout(Problem):
     """The sizes, dates and features of an option's problem."""
 
@@ -113,7 +112,9 @@ class _OptionLayout(Problem):
 
         can_stop = np.isin(times, dates if isinstance(option, Bermudan) else dates[-1])
         vars(self).update(start=start, n_steps=len(times) - 1, n_shocks=n_shocks, can_stop=can_stop)
-        vars(self).update(times=times, n_assets=d, on=on, watched=watched, _grids=grids, _schedule=schedule)
+        vars(self).update(
+            times=times, n_assets=d, n_ranked=d, on=on, watched=watched, _grids=grids, _schedule=schedule
+        )
         vars(self).update(
             views=_views(on if watched in (None, on) or d == 1 else None, d, model._exchangeable(), len(start) > d),
             floor=0.0 if on or isinstance(option, Bermudan) else -math.inf,
@@ -129,8 +130,6 @@ class _OptionLayout(Problem):
 
     def feature(self, name: str, k: int, x: Array) -> Array:
         spots = x[:, : self.n_assets]
-        if name in ("max spots", "min spots"):
-            return extremes(spots, 1 if name == "max spots" else -1)
         if name == "underlying":
             assert self.on is not None
             return underlying(self.on, spots)[:, None]

@@ -15,9 +15,9 @@ from ..stopping._duality import Solution
 from ..stopping._evaluator import Task
 from ..stopping._problems import Problem
 
-# %% ../../nbs/05_pricing/02_methods.ipynb #566b219a
+# %% ../../nbs/05_pricing/02_methods.ipynb #ec032027
 METHODS = {
-    "auto": ("stopping._andersen_broadie", "fit_andersen_broadie"),
+    "auto": ("ridge._planner", "fit_auto"),
     "lsm": ("stopping._lsm", "fit_lsm"),
     "andersen-broadie": ("stopping._andersen_broadie", "fit_andersen_broadie"),
     "dual": ("dual._method", "fit_dual"),

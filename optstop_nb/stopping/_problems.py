@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..core._checks import Array, as_array, as_count, as_function, as_output
 
-# %% ../../nbs/02_stopping/00_problems.ipynb #728a66a3
+# %% ../../nbs/02_stopping/00_problems.ipynb #19f6349f
 View = tuple[str, ...]  # the names of blocks of features
 MAX_STEPS, MAX_WIDTH = 10_000, 5_000
 
@@ -27,6 +27,7 @@ class Problem(ABC):
     n_shocks: int
     can_stop: Array  # (n_steps + 1,) booleans; the last is true
     views: tuple[View, ...]  # sets of features to regress on; a method may try them all, or take the first
+    n_ranked: int | None = None  # how many leading columns of the state compete for the top; None for all
     floor: float = -math.inf  # no reward is lower, and the last step can always be reached
     scale: float = 0.0  # a size beside which a value can be called negligible, if one is known
     notes: tuple[str, ...] = ()  # errors that the bounds do not cover
@@ -112,7 +113,7 @@ class StoppingProblem:
             n_shocks=as_count("n_shocks", self.n_shocks, at_most=MAX_WIDTH),
         )
 
-# %% ../../nbs/02_stopping/00_problems.ipynb #a410b7de
+# %% ../../nbs/02_stopping/00_problems.ipynb #400948b7
 def private_copy(x: Array) -> Array:
     """A `float64` copy of a batch for a user's function to read or overwrite."""
     return np.array(x, dtype=np.float64, order="F")
@@ -131,7 +132,7 @@ class UserProblem(Problem):
         if source.features is not None:
             views = (("own",),)
         elif len(start) > 1:
-            views += (("top",), ("bottom",), ("reward", "top", "state"), ("reward", "bottom", "state"))
+            views += (("top",), ("bottom",), ("reward", "top", "top shares"), ("reward", "bottom", "bottom shares"))
         vars(self).update(start=start, n_steps=source.n_steps, n_shocks=source.n_shocks)
         vars(self).update(can_stop=can_stop, views=views)
 

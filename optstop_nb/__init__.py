@@ -17,7 +17,7 @@ from .market import (
     Put,
     even_dates,
 )
-from .pricing import Result, Strategy, price, price_book, solve
+from .pricing import Result, Strategy, price, price_book, price_paths, solve
 from .stopping import StoppingProblem
 
 __all__ = [
@@ -39,5 +39,6 @@ __all__ = [
     "even_dates",
     "price",
     "price_book",
+    "price_paths",
     "solve",
 ]

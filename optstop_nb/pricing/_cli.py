@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['main']
 
-# %% ../../nbs/05_pricing/16_command_line.ipynb #7b34c8b5
+# %% ../../nbs/05_pricing/16_command_line.ipynb #107af387
 import argparse
 import io
 import json
@@ -12,6 +12,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NoReturn
 
@@ -20,12 +21,21 @@ from ..core._checks import as_choice, as_float
 from ..core._estimates import Estimate
 from ..core._streams import Streams
 from ._books import Outcome, attempt, price_book
-from ._contract_files import EXAMPLE, Table, model_contract, parse_contracts, read_contracts
+from optstop_nb.pricing._contract_files import (
+    EXAMPLE,
+    Table,
+    model_contract,
+    parse_contracts,
+    paths_contract,
+    read_contracts,
+)
+from ._layouts import Scenarios, read_paths
 from ._methods import METHODS
+from ._own_paths import price_paths
 from ._results import Result
 from ._text import nearest, one_line
 
-# %% ../../nbs/05_pricing/16_command_line.ipynb #947d6bf0
+# %% ../../nbs/05_pricing/16_command_line.ipynb #6b556ff8
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"optstop: error: {one_line(message)}\n")
@@ -41,10 +51,14 @@ For a book, add [[contract]] tables; each says how it differs from the above:
 name = "strike 110"
 option.payoff.strike = 110
 
-Limits: a contract file 16 MB and 10,000 contracts.
+With --paths, [model] needs only its rate. The file has one row a path, or the
+columns path, time and one for each asset.
+
+Limits: a contract file 16 MB and 10,000 contracts; paths 50 million values, and
+256 MB as CSV or .xlsx; a contract 10,000 dates and 2,000 assets.
 Exit status: 0 all priced, 1 a file or a contract failed, 2 a wrong command.
 """
-_FLAGS = ("--json", "--seed", "--tol", "--method", "--help", "--version")
+_FLAGS = ("--paths", "--decimal", "--sheet", "--json", "--seed", "--tol", "--method", "--help", "--version")
 
 
 def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -58,6 +72,13 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     command.add_argument("file", nargs="?", metavar="CONTRACT.toml", help="default: the built-in example")
+    command.add_argument(
+        "--paths", metavar="FILE", help="price on these paths (.npy, CSV or .xlsx), not on a model"
+    )
+    command.add_argument(
+        "--decimal", choices=".,", metavar="MARK", help="'.' or ',', if the paths leave it in doubt"
+    )
+    command.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook that holds the paths")
     command.add_argument("--json", action="store_true", help="print the results as JSON")
     command.add_argument("--seed", type=int, help="the same seed gives the same result")
     command.add_argument("--tol", type=float, help="the half-width wanted for the interval")
@@ -68,6 +89,10 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if unknown:
         hint = nearest(unknown[0], _FLAGS) if unknown[0].startswith("-") else "Give one contract file."
         parser.error(f"There is no argument {unknown[0]!r}. {hint}")
+    return _checked(args, parser)
+
+# %% ../../nbs/05_pricing/16_command_line.ipynb #1cdb4b77
+def _checked(args: argparse.Namespace, parser: _Parser) -> argparse.Namespace:
     try:
         Streams.from_seed(args.seed)
         if args.tol is not None:
@@ -76,6 +101,10 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
             args.method = as_choice("--method", args.method.lower(), METHODS)
     except ValueError as error:
         parser.error(str(error))
+    if args.paths is None and (args.decimal or args.sheet):
+        parser.error("--decimal and --sheet say how to read --paths, which is not given.")
+    if args.paths is not None and args.method not in (None, "auto", "lsm"):
+        parser.error(f"--method {args.method} needs a model. With --paths the method is lsm.")
     return args
 
 # %% ../../nbs/05_pricing/16_command_line.ipynb #30780417
@@ -126,7 +155,7 @@ def _report(subject: str, outcome: Outcome) -> bool:
         print(one_line(f"optstop: {kind}: {subject}: {text}"), file=sys.stderr)
     return not failed
 
-# %% ../../nbs/05_pricing/16_command_line.ipynb #37ca4520
+# %% ../../nbs/05_pricing/16_command_line.ipynb #ecd9eccb
 def _price(table: Table, overrides: dict[str, Any], seed: int) -> Outcome:
     contract = attempt(partial(model_contract, table, overrides))
     if isinstance(contract.value, Exception):
@@ -136,14 +165,27 @@ def _price(table: Table, overrides: dict[str, Any], seed: int) -> Outcome:
     return Outcome(book[0], contract.warnings + book.warnings[0])
 
 
+def _price_on(paths: Scenarios, table: Table, overrides: dict[str, Any], seed: int) -> Result:
+    option, keywords, unused = paths_contract(table, {k: v for k, v in overrides.items() if k != "method"})
+    result = price_paths(option, paths, **{"seed": seed, **keywords})
+    notes = [f"With --paths these are not used: {', '.join(unused)}."] if unused else []
+    return replace(result, notes=(*result.notes, *notes))
+
+
 def _run(args: argparse.Namespace) -> int:
     book = attempt(partial(parse_contracts, EXAMPLE) if args.file is None else partial(read_contracts, args.file))
     if not _report(args.file, book):
         return 1
+    paths = None if args.paths is None else attempt(partial(read_paths, args.paths, args.decimal, args.sheet))
+    if paths is not None and not _report(args.paths, paths):
+        return 1
     overrides = {key: vars(args)[key] for key in ("seed", "tol", "method") if vars(args)[key] is not None}
     seed, records, priced = Streams.from_seed(None).seed, [], 0
     for name, table in book.value.items():
-        outcome = _price(table, overrides, seed)
+        if paths is None:
+            outcome = _price(table, overrides, seed)
+        else:
+            outcome = attempt(partial(_price_on, paths.value, table, overrides, seed))
         records.append(_record(name, outcome))
         if _report(name, outcome):
             if not args.json:
@@ -156,7 +198,7 @@ def _run(args: argparse.Namespace) -> int:
         )
     return 0 if priced == len(records) else 1
 
-
+# %% ../../nbs/05_pricing/16_command_line.ipynb #02ade1d4
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `optstop` command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['EXAMPLE', 'Table', 'MAX_BYTES', 'MAX_CONTRACTS', 'PARTS', 'check_keys', 'build', 'merged', 'parse_contracts',
-           'read_contracts', 'model_contract']
+           'read_contracts', 'model_contract', 'paths_contract']
 
 # %% ../../nbs/05_pricing/15_contract_files.ipynb #78fa4f5a
 import inspect
@@ -36,16 +36,20 @@ corr = 0.0
 tol = 0.01
 """
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #a0799a43
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #104792e5
 Table = dict[str, Any]
 
-# What a table may stand for, by the key that holds it. A table needs no `type` where there is one choice.
+_CURVES = (market.Curve, market.Curve.from_zero_rates, market.Curve.from_implied_vols)
+_NEED_TYPE = ("option", "payoff", "model")
+
+# What a table may stand for, by the key that holds it. Where no type is needed, the first is the default.
 _MAKERS: dict[str, tuple[Callable[..., Any], ...]] = {
     "option": (market.Bermudan, market.European),
     "payoff": (market.Call, market.Put),
     "dates": (market.even_dates,),
     "knock_out": (market.Barrier,),
-    "model": (market.BlackScholes,),
+    "model": (market.BlackScholes, market.Heston, market.Merton),
+    **dict.fromkeys(("rate", "vol", "dividend"), _CURVES),
 }
 
 
@@ -64,24 +68,27 @@ def _plain(name: object) -> str:
 
 
 def _maker(where: str, table: Table) -> Callable[..., Any]:
-    makers = {maker.__name__: maker for maker in _MAKERS[where.rpartition(".")[2]]}
+    key = where.rpartition(".")[2]
+    makers = {maker.__name__: maker for maker in _MAKERS[key]}
     if "type" not in table:
-        if len(makers) == 1:
-            return next(iter(makers.values()))
+        if key not in _NEED_TYPE:
+            return _MAKERS[key][0]
         check_keys(
-            where, table, ["type", *(key for m in makers.values() for key in inspect.signature(m).parameters)]
+            where, table, ["type", *(name for m in makers.values() for name in inspect.signature(m).parameters)]
         )
         raise ValueError(f"{where} needs a type: one of {', '.join(makers)}.")
     for name, maker in makers.items():
         if _plain(name) == _plain(table["type"]):
             return maker
+    if _plain(table["type"]) == "localvol":
+        raise ValueError("LocalVol takes a function, and a file cannot hold one. Use it from Python.")
     raise ValueError(f"{where} has no type {table['type']!r}. {nearest(str(table['type']), makers)}")
 
 
 def build(where: str, value: object) -> Any:
     """The object that the value of the dotted key `where` stands for."""
     key = where.rpartition(".")[2]
-    if key in ("option", "model", "payoff", "knock_out") and not isinstance(value, dict):
+    if key in (*_NEED_TYPE, "knock_out") and not isinstance(value, dict):
         keys = "lower = ..., upper = ..." if key == "knock_out" else f'type = "{_MAKERS[key][0].__name__}", ...'
         raise ValueError(f"{where} must be a table such as {{ {keys} }}, got {value!r}.")
     if key not in _MAKERS or not isinstance(value, dict):
@@ -97,7 +104,7 @@ def build(where: str, value: object) -> Any:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{where}: {error}") from None
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #fa4e104c
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #9b7135ba
 MAX_BYTES, MAX_CONTRACTS = 16_000_000, 10_000
 PARTS = ("name", "option", "model", "settings")
 
@@ -119,8 +126,10 @@ def merged(shared: Any, own: Any, key: str = "") -> Any:
     """The table `own` with what it lacks taken from `shared`."""
     if not (isinstance(shared, dict) and isinstance(own, dict)):
         return own
-    if key in ("option", "model") and len({_plain(t["type"]) for t in (shared, own) if "type" in t}) > 1:
-        return own
+    if key in _MAKERS and "type" in own and _plain(own["type"]) != _plain(shared.get("type")):
+        makers = {_plain(maker.__name__): set(inspect.signature(maker).parameters) for maker in _MAKERS[key]}
+        foreign = set().union(*makers.values()) - makers.get(_plain(own["type"]), set())
+        shared = {name: item for name, item in shared.items() if name not in foreign}
     return shared | {name: merged(shared.get(name), item, name) for name, item in own.items()}
 
 
@@ -162,7 +171,7 @@ def read_contracts(file: File) -> dict[str, Table]:
         warn("The file is not UTF-8 and was read as Windows-1252. If names look wrong, save it as UTF-8.")
     return parse_contracts(text)
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #f03f0466
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #ebcb25f6
 def _parts(table: Table, overrides: Mapping[str, object], *needed: str) -> Table:
     """The contract's settings, once its parts are known to be there."""
     check_keys("The contract", table, PARTS)
@@ -182,3 +191,19 @@ def model_contract(table: Table, overrides: Mapping[str, object]) -> tuple[Any, 
     """The option, the model and the settings of a contract, as `price_book` takes them."""
     settings = _parts(table, overrides, "option", "model")
     return build("option", table["option"]), build("model", table["model"]), settings
+
+
+_FOR_PATHS = ("seed", "tol", "confidence", "n_train", "group", "shuffle", "degree")
+_FOR_MODELS = ("method", "n_paths", "max_effort", "n_jobs")
+
+
+def paths_contract(table: Table, overrides: Mapping[str, object]) -> tuple[Any, Table, list[str]]:
+    """The option of a contract, its keywords for `price_paths`, and the keys that the paths make needless."""
+    settings = check_keys("settings", _parts(table, overrides, "option"), _FOR_PATHS + _FOR_MODELS)
+    known = {name for maker in _MAKERS["model"] for name in inspect.signature(maker).parameters}
+    model = check_keys("model", table.get("model", {}), ["type", *sorted(known)])
+    if "rate" not in model:
+        raise ValueError("To discount the paths, the contract needs a table [model] with a rate.")
+    unused = [f"model.{key}" for key in model if key != "rate"] + [key for key in settings if key in _FOR_MODELS]
+    keywords = {key: value for key, value in settings.items() if key in _FOR_PATHS}
+    return build("option", table["option"]), keywords | {"rate": build("model.rate", model["rate"])}, unused

@@ -4,6 +4,7 @@ __version__ = "0.1.0"
 
 from .core import Estimate
 from .market import (
+    American,
     Barrier,
     Bermudan,
     BlackScholes,
@@ -21,6 +22,7 @@ from .pricing import Result, Strategy, price, price_book, price_paths, solve
 from .stopping import StoppingProblem
 
 __all__ = [
+    "American",
     "Barrier",
     "Bermudan",
     "BlackScholes",

@@ -1,7 +1,7 @@
 """Models, payoffs and contracts, and the stopping problem that they make."""
 
 from ._black_scholes import BlackScholes
-from ._contracts import Barrier, Bermudan, European, even_dates
+from ._contracts import American, Barrier, Bermudan, European, even_dates
 from ._curves import Curve
 from ._heston import Heston
 from ._local_vol import LocalVol
@@ -10,6 +10,7 @@ from ._models import Model
 from ._payoffs import Call, Put
 
 __all__ = [
+    "American",
     "Barrier",
     "Bermudan",
     "BlackScholes",

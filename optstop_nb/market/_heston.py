@@ -114,7 +114,7 @@ def _log_moments(model: "Heston", t0: float, t1: float, x: Array) -> tuple[Array
     mean = np.array([price, np.clip(variance, math.log(_LEAST), math.log(_MOST))])
     return mean.T, np.array([np.sqrt(v * dt), np.minimum(model.xi * np.sqrt(dt / v), _WIDEST)]).T
 
-# %% ../../nbs/03_market/06_heston.ipynb #ba413bdd
+# %% ../../nbs/03_market/06_heston.ipynb #d6c542a9
 def _check(model: "Heston") -> None:
     own = vars(model)
     own.update({name: as_float(name, own[name], at_least=0) for name in ("v0", "kappa", "theta", "xi")})
@@ -129,7 +129,8 @@ def _check(model: "Heston") -> None:
             raise ValueError("scheme='log-euler' takes the log of the variance, but v0 is 0. Use scheme='qe'.")
         own["max_step"] = None
     elif model.max_step is None:
-        own["max_step"] = 1 / max(24, 8 * model.kappa, 24 * model.xi)
+        roughness = 8 * model.xi**2 / max(model.v0 + model.theta, _TINY)
+        own["max_step"] = 1 / max(24, 12 * model.kappa, 12 * model.xi, min(roughness, 100))
     elif model.rho * model.xi * model.max_step > 1:
         raise ValueError(f"max_step must be at most 1 / (rho * xi), got {model.max_step:g}. Lower it.")
 
@@ -141,7 +142,7 @@ def _terms(model: "Heston", t0: float, t1: float) -> _Terms:
     noise = xi**2 * (lost / kappa if lost else dt)
     return _Terms(1 - lost, lost * model.theta, noise, tilt, rho, math.sqrt(1 - rho**2), dt, model._carry(t0, t1))
 
-# %% ../../nbs/03_market/06_heston.ipynb #acdbb7ad
+# %% ../../nbs/03_market/06_heston.ipynb #d2e04f68
 @dataclass(frozen=True, eq=False)
 class Heston(OneAsset):
     """One asset with a random, mean-reverting variance.
@@ -157,7 +158,7 @@ class Heston(OneAsset):
     scheme : {"qe", "log-euler"}
         "qe" takes sub-steps. "log-euler" takes one crude step a date, to reproduce Ehrlichman and Henderson.
     max_step : float, optional
-        The longest sub-step of "qe", in years. By default it is chosen from `kappa` and `xi`.
+        The longest sub-step of "qe", in years. By default it is chosen from the parameters of the variance.
     """
 
     spot: ArrayLike

@@ -14,7 +14,7 @@ from ..core._checks import Array, as_array, as_float, warn
 from ._cash_dividends import as_schedule
 from ._curves import Curve, integral, levels
 
-# %% ../../nbs/03_market/00_models.ipynb #b45b94ec
+# %% ../../nbs/03_market/00_models.ipynb #243261e1
 class Model(ABC):
     """The base class of all models. A subclass sets `spot`, `rate` and `n_shocks`, and defines `step`.
 
@@ -42,6 +42,13 @@ class Model(ABC):
     factors: tuple[float, ...] = ()
     max_step: float | None = None
     cash_dividends: Any = ()
+
+    def __init_subclass__(cls) -> None:
+        # What a parent knows about its own step is no longer true of a new one.
+        if "step" in vars(cls) and sum("step" in vars(base) for base in cls.__mro__) > 2:
+            for name in ("log_law", "_branch", "_exchangeable", "_yields"):
+                if name not in vars(cls):
+                    setattr(cls, name, getattr(Model, name))
 
     @abstractmethod
     def step(self, t0: float, t1: float, x: Array, z: Array) -> Array:

@@ -19,7 +19,10 @@ from ._models import Model
 from ._payoffs import Underlying, Vanilla, as_underlying, check_assets, underlying
 from ..stopping._problems import MAX_WIDTH, Problem, View, private_copy, repeat_rows
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #0dbcb87d
+# %% ../../nbs/03_market/05_option_problem.ipynb #c4d311ea
+_MOST_FOR_A_MATRIX = 256  # beyond this the fast transform wins
+
+
 @functools.cache
 def _cosine_basis(s: int) -> Array:
     """An orthogonal `(s, s)` matrix whose first column is constant."""
@@ -33,7 +36,16 @@ def sub_steps(grid: list[float], n_shocks: int, z: Array) -> Iterator[tuple[floa
     if s == 1:
         yield grid[0], grid[1], z[:, :n_shocks]
         return
-    shocks = _cosine_basis(s).astype(z.dtype) @ z.T[: s * n_shocks].reshape(s, -1)
+    shocks = z.T[: s * n_shocks].reshape(s, -1)
+    if s <= _MOST_FOR_A_MATRIX:
+        shocks = _cosine_basis(s).astype(z.dtype) @ shocks
+    else:
+        from scipy.fft import idct
+
+        shocks = idct(shocks, axis=0, norm="ortho")
+    normal = (np.sqrt(np.diff(grid) / (grid[-1] - grid[0])) - s**-0.5).astype(z.dtype)
+    if (size := normal @ normal) > 1e-6:
+        shocks -= np.outer(normal, (2 / size * normal) @ shocks)
     for i in range(s):
         yield grid[i], grid[i + 1], shocks[i].reshape(n_shocks, -1).T
 

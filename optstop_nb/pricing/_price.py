@@ -3,15 +3,16 @@
 # %% auto #0
 __all__ = ['fit_and_evaluate', 'price', 'solve']
 
-# %% ../../nbs/05_pricing/03_price.ipynb #4c44a2a7
+# %% ../../nbs/05_pricing/03_price.ipynb #89bcad83
 import time
 from typing import Any
 
 from ..core._batches import Runner
 from ..core._streams import Seed, Streams
-from ..market._contracts import Contract
+from ..market._contracts import American, Contract
 from ..market._models import Model
 from ..market._option_problem import OptionProblem
+from ._american import price_american
 from ._methods import find_method
 from ._results import Result
 from ._strategy import Strategy
@@ -26,9 +27,9 @@ def fit_and_evaluate(problem: Problem, method: str, options: dict[str, Any], tas
     solution = Solution(None) if settled(problem, task.confidence) else fit(problem, task)
     return Strategy(problem, solution, method)._evaluate(task, time.perf_counter() - start)
 
-# %% ../../nbs/05_pricing/03_price.ipynb #f3d740f4
+# %% ../../nbs/05_pricing/03_price.ipynb #55aeafa2
 def price(
-    option: Contract,
+    option: Contract | American,
     model: Model,
     *,
     method: str = "auto",
@@ -46,7 +47,8 @@ def price(
 
     Parameters
     ----------
-    option : Bermudan or European
+    option : Bermudan, European or American
+        For an `American`, `value` and `interval` are as a rule extrapolated; see `Result.extrapolated`.
     model : Model
     method : str
         How to fit the strategy. The default needs no tuning and suits any model and payoff.
@@ -76,6 +78,8 @@ def price(
     """
     with Runner(n_jobs, executor) as runner:
         task = Task(Streams.from_seed(seed), runner, tol, n_train, n_paths, confidence, max_effort)
+        if isinstance(option, American):
+            return price_american(option, model, method, find_method(method, options), task)
         return fit_and_evaluate(OptionProblem(option, model), method, options, task)
 
 # %% ../../nbs/05_pricing/03_price.ipynb #072f0959

@@ -16,7 +16,7 @@ from ..stopping._evaluator import Bounds
 if TYPE_CHECKING:
     from optstop_nb.pricing._strategy import Strategy
 
-# %% ../../nbs/05_pricing/00_results.ipynb #30031e7d
+# %% ../../nbs/05_pricing/00_results.ipynb #64ceb6ce
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Result:
     """The value of an option or of a stopping problem, with its bounds.
@@ -46,6 +46,9 @@ class Result:
         The wall-clock time of the two phases; `seconds` is their sum.
     notes : tuple of str
         What to know before relying on the interval, such as an error that it does not cover.
+    extrapolated : bool
+        True if `value` and `interval` are extrapolated to continuous exercise. Then only `lower` and `upper` are
+        guaranteed, and `upper` may be None although `interval` is finite.
     """
 
     value: float
@@ -61,6 +64,7 @@ class Result:
     fit_seconds: float
     evaluate_seconds: float
     notes: tuple[str, ...] = ()
+    extrapolated: bool = False
 
     @property
     def seconds(self) -> float:
@@ -75,14 +79,15 @@ class Result:
         rows = (cell("th", html.escape(label)) + cell("td", html.escape(text)) for label, text in _rows(self))
         return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
-# %% ../../nbs/05_pricing/00_results.ipynb #c89aac39
+# %% ../../nbs/05_pricing/00_results.ipynb #dea6bc51
 def _rows(result: Result) -> list[tuple[str, str]]:
     low, high = result.interval
     error = (high - low) / 2 if math.isfinite(high) else result.lower.half_width
     reduction = result.variance_reduction
+    kind = " (extrapolated)" if result.extrapolated else ""
     rows = [
-        ("value", rounded(result.value, error)),
-        (f"{100 * result.lower.confidence:g}% interval", f"[{rounded(low, error)}, {rounded(high, error)}]"),
+        ("value", rounded(result.value, error) + kind),
+        (f"{100 * result.lower.confidence:g}% interval", f"[{rounded(low, error)}, {rounded(high, error)}]{kind}"),
         ("lower bound", str(result.lower)),
         ("upper bound", "none" if result.upper is None else str(result.upper)),
         ("variance reduction", f"{reduction:,.0f}" if 100 <= reduction < 1e9 else f"{reduction:.3g}"),

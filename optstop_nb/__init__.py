@@ -2,6 +2,9 @@
 
 __version__ = "0.1.0"
 
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
 from .core import Estimate
 from .market import (
     American,
@@ -44,3 +47,12 @@ __all__ = [
     "price_paths",
     "solve",
 ]
+
+_CHAPTERS = ("adaptive_cv", "copula", "dual", "roots", "spline_cv")
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # The papers' chapters load on first use, which keeps `import optstop_nb` quick.
+    if name in _CHAPTERS:
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

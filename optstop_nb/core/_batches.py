@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['T', 'R', 'progress', 'Runner']
 
-# %% ../../nbs/01_core/03_batches.ipynb #5f64e31d
+# %% ../../nbs/01_core/03_batches.ipynb #5ee30020
 import functools
 import os
 import pickle
@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
+
+import numpy as np
 
 from ._checks import as_count
 
@@ -49,6 +51,11 @@ class _OneBlasThread:
 
 _one_blas_thread = _OneBlasThread()
 
+# %% ../../nbs/01_core/03_batches.ipynb #5ab194dd
+@functools.cache
+def _keep_freed_memory() -> None:
+    np.empty(31 << 20, np.uint8)  # just under the largest size that glibc will learn
+
 # %% ../../nbs/01_core/03_batches.ipynb #7ad5ad53
 @contextmanager
 def progress(label: str | None, total: int) -> Iterator[Callable[[], object]]:
@@ -62,7 +69,7 @@ def progress(label: str | None, total: int) -> Iterator[Callable[[], object]]:
     with tqdm(total=total, desc=label, delay=2, leave=False, unit="step") as bar:
         yield bar.update
 
-# %% ../../nbs/01_core/03_batches.ipynb #d394f11a
+# %% ../../nbs/01_core/03_batches.ipynb #c809994d
 def _thread_count(n_jobs: int) -> int:
     n_jobs = as_count("n_jobs", n_jobs, at_least=-1, at_most=1024)
     if n_jobs == 0:
@@ -80,6 +87,7 @@ def _as_executor(executor: Any) -> Any:
 
 
 def _run_packed(packed: bytes, item: object) -> Any:
+    _keep_freed_memory()
     with _one_blas_thread:
         return pickle.loads(packed)(item)
 
@@ -97,7 +105,7 @@ def _in_order(submit: Callable[[T], "Future[R]"], items: Sequence[T], window: in
         for future in pending:
             future.cancel()
 
-# %% ../../nbs/01_core/03_batches.ipynb #4bb431c1
+# %% ../../nbs/01_core/03_batches.ipynb #2b021565
 _REMOTE_WINDOW = 512  # an executor does not tell its size, so keep enough under way for a large one
 
 
@@ -109,6 +117,7 @@ class Runner:
         self.executor = _as_executor(executor)
 
     def __enter__(self) -> "Runner":
+        _keep_freed_memory()
         self._stack = ExitStack()
         self._stack.enter_context(_one_blas_thread)
         self._pool = ThreadPoolExecutor(self.n_threads)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['sub_steps', 'OptionProblem']
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #456e1ab9
+# %% ../../nbs/03_market/05_option_problem.ipynb #8d5fa34a
 import functools
 import itertools
 import math
@@ -17,7 +17,7 @@ from ._cash_dividends import as_schedule, cut_period, drop
 from ._contracts import Bermudan, Contract
 from ._models import Model
 from ._payoffs import Underlying, Vanilla, as_underlying, check_assets, underlying
-from ..stopping._problems import MAX_WIDTH, Problem, View, private_copy, repeat_rows
+from ..stopping._problems import MAX_WIDTH, Problem, View, private_copy, repeat_rows, who_leads
 
 # %% ../../nbs/03_market/05_option_problem.ipynb #c4d311ea
 _MOST_FOR_A_MATRIX = 256  # beyond this the fast transform wins
@@ -61,7 +61,7 @@ def _time_grids(model: Model, schedule: Array, times: Array) -> list[list[float]
         grids.append([a + (b - a) * i / s for a, b, s in pieces for i in range(s)] + [t1])
     return grids
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #d79384e3
+# %% ../../nbs/03_market/05_option_problem.ipynb #d10d6a7c
 def _views(on: Underlying | None, d: int, exchangeable: bool, has_more: bool) -> tuple[View, ...]:
     """The sets of features for a payoff on `on`, which is None for a function. The widest block comes last."""
     more: View = ("factors",) if has_more else ()
@@ -69,14 +69,14 @@ def _views(on: Underlying | None, d: int, exchangeable: bool, has_more: bool) ->
         return (("state",),) if on else (("reward", "state"),)
     if on in ("max", "min"):
         side = "top" if on == "max" else "bottom"
-        return ((side, *more),) if exchangeable else ((side, *more, f"{side} shares"),)
+        return ((side, *more),) if exchangeable else (who_leads(side, *more),)
     if on == "geomean":
         return (("underlying", *more), ("underlying", *more, "log spots"))
     if on is not None:
         return (("underlying", *more, "spots"),)
     plain = [("reward", *more, "spots"), ("reward", *more, "log spots")]
     leaders = [(side, *more) for side in ("top", "bottom")] if exchangeable else []
-    return (*plain, *leaders, *[("reward", side, *more, f"{side} shares") for side in ("top", "bottom")])
+    return (*plain, *leaders, *[("reward", *who_leads(side, *more)) for side in ("top", "bottom")])
 
 
 def _watched(option: Contract, on: Underlying | None, d: int) -> Underlying | None:
@@ -92,7 +92,7 @@ def _watched(option: Contract, on: Underlying | None, d: int) -> Underlying | No
         )
     return "spot" if on in (None, "running_mean") else on
 
-# %% ../../nbs/03_market/05_option_problem.ipynb #d38f8c32
+# %% ../../nbs/03_market/05_option_problem.ipynb #96454957
 class _OptionLayout(Problem):
     """The sizes, dates and features of an option's problem."""
 
@@ -145,9 +145,6 @@ class _OptionLayout(Problem):
         if name == "underlying":
             assert self.on is not None
             return underlying(self.on, spots)[:, None]
-        if name == "log spots":
-            logs: Array = np.log(np.maximum(spots, np.finfo(np.float32).tiny))
-            return logs
         return {"spots": spots, "factors": x[:, self.n_assets :]}[name]
 
 # %% ../../nbs/03_market/05_option_problem.ipynb #8913e458

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['fit_auto']
 
-# %% ../../nbs/04_ridge/05_planner.ipynb #038432da
+# %% ../../nbs/04_ridge/05_planner.ipynb #4c67c6f7
 import functools
 import math
 import operator
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from ..core._estimates import Moments
 from ..core._streams import Streams
-from ._backward import Size, choose_view, feature_widths, fit_networks, no_networks
+from ._backward import Size, choose_view, feature_widths, fit_networks, no_networks, with_logs
 from ._martingale import RidgeMartingale, RidgePolicy
 from ._networks import RIDGES_AT_ONCE
 from ._training import input_sizes, n_parameters
@@ -27,9 +27,9 @@ from optstop_nb.stopping._evaluator import (
     samples_needed,
 )
 from ..stopping._paths import training_paths, training_size
-from ..stopping._problems import Problem, View
+from ..stopping._problems import Problem
 
-# %% ../../nbs/04_ridge/05_planner.ipynb #7163a634
+# %% ../../nbs/04_ridge/05_planner.ipynb #bfcc0050
 _RUNGS = [
     (16, 128, 3),
     (24, 256, 4),
@@ -43,7 +43,7 @@ _FIRST_STATES, _STATES_PER_PARAMETER, _FEWEST_INNER = 2048, 8, 8
 
 def _point_cost(problem: Problem, widths: list[int], n_ridges: int) -> float:
     """One inner point: its shocks and step, its features, and the network."""
-    return 3 + problem.branch_cost + 0.4 * sum(widths) + 0.012 * n_ridges * (input_sizes(widths)[0] + 6)
+    return 3 + problem.branch_cost + 0.4 * sum(widths) + 0.012 * n_ridges * (input_sizes(widths, n_ridges)[0] + 6)
 
 
 def _fit_cost(problem: Problem, widths: list[int], size: Size) -> float:
@@ -140,7 +140,7 @@ def _best_plan(problem: Problem, pilot: _Pilot, point_cost: float, task: Task, f
         plans.append(_Plan(0.0 if feasible else (gap + noise) / tol, min(work, task.budget), n_inner))
     return min(plans)
 
-# %% ../../nbs/04_ridge/05_planner.ipynb #9ae089b5
+# %% ../../nbs/04_ridge/05_planner.ipynb #da6849c2
 _REFIT_GAIN = 3.0
 
 
@@ -160,10 +160,15 @@ def _plan(
 def fit_auto(problem: Problem, task: Task) -> Solution:
     """`method="auto"`: ridge networks and their Sobol martingale, sized to the task's tolerance."""
     policy, spent, n_inner = no_networks(problem), 0.0, 0
-    view: View = choose_view(problem, policy, problem.n_steps - 1, task.streams.child("view", 0), task.runner)
+    view = choose_view(
+        problem, problem.views, policy, problem.n_steps - 1, task.streams.child("view", 0), task.runner
+    )
     for rung in range(len(_RUNGS)):
-        if rung == 1:  # the middle of the horizon may need features that its end does not
-            view = choose_view(problem, policy, problem.n_steps // 2, task.streams.child("view", 1), task.runner)
+        if rung == 1:  # the middle of the horizon may need other features than its end
+            views = problem.views + tuple(map(with_logs, problem.views))
+            view = choose_view(
+                problem, views, policy, problem.n_steps // 2, task.streams.child("view", 1), task.runner
+            )
         widths = feature_widths(problem, view)
         size = _size(problem, widths, rung, task)
         policy = fit_networks(problem, view, size, task.streams.child("train", rung), task.runner)

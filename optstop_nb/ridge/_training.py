@@ -15,21 +15,21 @@ from ..core._batches import Runner
 from ..core._checks import Array
 from ._networks import Network
 
-# %% ../../nbs/04_ridge/02_training.ipynb #cc86dd9b
-_WIDEST_DIRECT, _PROJECTION_ENTRIES, _MOST_PROJECTED = 12, 400, 6
+# %% ../../nbs/04_ridge/02_training.ipynb #b3eab107
+_RIDGES_PER_DIRECTION, _ENTRIES_PER_RIDGE = 4, 25  # the projection grows with the network that it feeds
 
 
-def input_sizes(widths: Sequence[int]) -> tuple[int, int]:
+def input_sizes(widths: Sequence[int], n_ridges: int) -> tuple[int, int]:
     """For blocks of these widths: the length of `u`, and how many of its entries come through a projection."""
-    if widths[-1] <= _WIDEST_DIRECT:
+    few = max(min(n_ridges // _RIDGES_PER_DIRECTION, _ENTRIES_PER_RIDGE * n_ridges // widths[-1]), 2)
+    if widths[-1] <= 2 * few:  # too narrow for a projection to save anything
         return 1 + sum(widths), 0
-    few = min(max(_PROJECTION_ENTRIES // widths[-1], 2), _MOST_PROJECTED)
     return 1 + sum(widths[:-1]) + few, few
 
 
 def n_parameters(widths: Sequence[int], n_ridges: int) -> int:
     """The number of parameters of a network on blocks of these widths."""
-    width, few = input_sizes(widths)
+    width, few = input_sizes(widths, n_ridges)
     return n_ridges * (width + 1) + width + few * widths[-1]
 
 
@@ -46,8 +46,8 @@ def _standard(rows: Array, centre: Array, scale: Array) -> Array:
 class _Data:
     """Standardized features, one row each, and targets already multiplied by the roots of their weights."""
 
-    def __init__(self, blocks: Sequence[Array], y: Array, root_weight: Array) -> None:
-        self.few = input_sizes([block.shape[1] for block in blocks])[1]
+    def __init__(self, blocks: Sequence[Array], y: Array, root_weight: Array, n_ridges: int) -> None:
+        self.few = input_sizes([block.shape[1] for block in blocks], n_ridges)[1]
         self.centre, self.scale = map(np.concatenate, zip(*(_spread(block.T) for block in blocks), strict=True))
         rows = _standard(np.vstack([block.T for block in blocks]), self.centre, self.scale)
         self.n_direct = len(rows) - (blocks[-1].shape[1] if self.few else 0)
@@ -199,7 +199,7 @@ def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.rand
         weights[idle] = _new_ridges(data, u, idle.sum(), rng)
     return _point(data, weights, projection)
 
-# %% ../../nbs/04_ridge/02_training.ipynb #a6c3a4a1
+# %% ../../nbs/04_ridge/02_training.ipynb #0201ac45
 def train(
     blocks: Sequence[Array],
     y: Array,
@@ -211,7 +211,7 @@ def train(
     start: Network | None = None,
 ) -> Network:
     """A network for the values `y` at the `(n, f)` blocks of features, from `start` if there is one."""
-    data = _Data(blocks, y, root_weight)
+    data = _Data(blocks, y, root_weight, n_ridges)
     point = _descend(data, _first_point(data, n_ridges, start, rng), n_steps, runner)
     centre, scale, projection = data.centre, data.scale, None
     if data.few:

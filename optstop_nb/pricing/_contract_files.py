@@ -4,10 +4,11 @@
 __all__ = ['EXAMPLE', 'Table', 'MAX_BYTES', 'MAX_CONTRACTS', 'PARTS', 'check_keys', 'build', 'merged', 'parse_contracts',
            'read_contracts', 'model_contract', 'paths_contract']
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #78fa4f5a
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #8708830a
 import inspect
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -36,7 +37,7 @@ corr = 0.0
 tol = 0.01
 """
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #104792e5
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #66fe44e1
 Table = dict[str, Any]
 
 _CURVES = (market.Curve, market.Curve.from_zero_rates, market.Curve.from_implied_vols)
@@ -44,7 +45,7 @@ _NEED_TYPE = ("option", "payoff", "model")
 
 # What a table may stand for, by the key that holds it. Where no type is needed, the first is the default.
 _MAKERS: dict[str, tuple[Callable[..., Any], ...]] = {
-    "option": (market.Bermudan, market.European),
+    "option": (market.Bermudan, market.European, market.American),
     "payoff": (market.Call, market.Put),
     "dates": (market.even_dates,),
     "knock_out": (market.Barrier,),
@@ -84,7 +85,7 @@ def _maker(where: str, table: Table) -> Callable[..., Any]:
         raise ValueError("LocalVol takes a function, and a file cannot hold one. Use it from Python.")
     raise ValueError(f"{where} has no type {table['type']!r}. {nearest(str(table['type']), makers)}")
 
-
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #801d2579
 def build(where: str, value: object) -> Any:
     """The object that the value of the dotted key `where` stands for."""
     key = where.rpartition(".")[2]
@@ -104,9 +105,10 @@ def build(where: str, value: object) -> Any:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{where}: {error}") from None
 
-# %% ../../nbs/05_pricing/15_contract_files.ipynb #9b7135ba
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #661455c9
 MAX_BYTES, MAX_CONTRACTS = 16_000_000, 10_000
 PARTS = ("name", "option", "model", "settings")
+_KEYWORDS = ("on", "method", "scheme")  # keys whose values are words of ours
 
 
 def _lower_keys(value: Any) -> Any:
@@ -118,7 +120,9 @@ def _lower_keys(value: Any) -> Any:
     for key, item in value.items():
         if key.lower() in table:
             raise ValueError(f"The key {key!r} is given twice, in different letter case.")
-        table[key.lower()] = _lower_keys(item)
+        table[key.lower()] = (
+            item.lower() if key.lower() in _KEYWORDS and isinstance(item, str) else _lower_keys(item)
+        )
     return table
 
 
@@ -132,8 +136,9 @@ def merged(shared: Any, own: Any, key: str = "") -> Any:
         shared = {name: item for name, item in shared.items() if name not in foreign}
     return shared | {name: merged(shared.get(name), item, name) for name, item in own.items()}
 
-
+# %% ../../nbs/05_pricing/15_contract_files.ipynb #d661edfa
 def _load(text: str) -> Table:
+    text = unicodedata.normalize("NFC", text).replace("\xa0", " ")  # web pages are full of no-break spaces
     try:
         return dict(_lower_keys(tomllib.loads(text)))
     except RecursionError:
@@ -149,7 +154,7 @@ def parse_contracts(text: str) -> dict[str, Table]:
     shared = check_keys("The file", _load(text), [*PARTS, "contract"])
     if not shared:
         raise ValueError("The file holds no contract. It needs an [option] and a [model].")
-    entries = shared.pop("contract") if "contract" in shared else [{"name": shared.get("name", "contract 1")}]
+    entries = shared.pop("contract") if "contract" in shared else [{"name": shared.get("name", "")}]
     entries = [entries] if isinstance(entries, dict) else entries
     if not (isinstance(entries, list) and entries and all(isinstance(entry, dict) for entry in entries)):
         raise ValueError("Each contract of a book must be a table that begins with [[contract]].")
@@ -157,7 +162,7 @@ def parse_contracts(text: str) -> dict[str, Table]:
         raise ValueError(f"There are {len(entries):,} contracts, past the limit of {MAX_CONTRACTS:,}.")
     book: dict[str, Table] = {}
     for number, entry in enumerate(entries, start=1):
-        name = str(entry.get("name", f"contract {number}"))
+        name = str(entry.get("name", "")) or f"contract {number}"
         while name in book:
             name += f" (contract {number})"
         book[name] = merged(shared, entry)

@@ -3,11 +3,12 @@
 # %% auto #0
 __all__ = ['MAX_FILE_BYTES', 'Scenarios', 'from_grid', 'on_dates', 'read_paths']
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #cbbbd2d5
-import datetime
+# %% ../../nbs/05_pricing/12_layouts.ipynb #d17deb38
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -18,7 +19,7 @@ from ..core._checks import Array, as_array, warn
 from ._grids import Grid, check_size, frame_grid, text_grid, workbook_grid
 from ._text import File, read_bytes
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #30cae46a
+# %% ../../nbs/05_pricing/12_layouts.ipynb #fe627dac
 @dataclass(frozen=True)
 class Scenarios:
     """Prices as a source gives them, before they are matched with an option's dates."""
@@ -31,7 +32,7 @@ class Scenarios:
 
 _MOST_TITLES = 100  # rows above the paths
 _PATH = re.compile(r"(path|scenario|scen|sim|simulation|trial|run|sample|trajectory)s?(id|no|nr|number|index)?|id")
-_TIME = re.compile(r"(time|t|date|step|timestep|period|year|tenor)s?(in)?(years?|yrs?|y|index)?")
+_TIME = re.compile(r"(time|t|date|step|timestep|period|year|month|week|day|tenor)s?(in)?(years?|yrs?|y|index)?")
 _INDEX = re.compile(r"|index|row|no|nr|unnamed\d+|level\d+")
 _WEIGHT = re.compile(r"weights?|prob|probability")
 _TOTAL = re.compile(r"(grand|sub)?totals?|sum|mean|average|avg|median|stdev|std")
@@ -55,7 +56,7 @@ def _numbers(grid: Grid, rows: Array, columns: list[int]) -> Array:
         text, place = grid.text(rows[i], columns[j]), grid.place(rows[i], columns[j])
         found = f"{text[:40]!r} in {place} is not a number" if text else f"The value in {place} is missing"
         hint = " in the form of the others" if re.fullmatch(r"[\d.,]+", text) else ""
-        more = f" ({count - 1:,} more cells are not numbers either)" if count > 1 else ""
+        more = f" (the first of {count:,} such cells)" if count > 1 else ""
         raise ValueError(f"{found}{hint}{more}. Mend it, or remove the whole path.")
     return block
 
@@ -64,7 +65,20 @@ def _listed(items: Any) -> str:
     texts = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
     return ", ".join(texts if len(texts) <= 6 else [*texts[:4], "...", texts[-1]])
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #a28f247f
+# %% ../../nbs/05_pricing/12_layouts.ipynb #87484d18
+def _is_units(grid: Grid, i: int) -> bool:
+    names = [_name(grid, i, j) for j in np.flatnonzero(grid.codes[i]).tolist()]
+    flawed = any(name and (_MISSING.fullmatch(name) or re.search(r"\d", name)) for name in names)
+    return len(names) > 1 and not flawed and not np.isfinite(grid.numbers[i]).any()
+
+
+def _is_remarks(grid: Grid, rows: Array, j: int) -> bool:
+    """Whether a column holds words, none of which may be meant for a number."""
+    words = [grid.words[code] for code in np.unique(grid.codes[rows, j]) if code]
+    flawed = any(_MISSING.fullmatch(re.sub(r"\W", "", w).lower()) or re.match(r"\W*\d", w) for w in words)
+    return bool(words) and not flawed and not np.isfinite(grid.numbers[rows, j]).any()
+
+# %% ../../nbs/05_pricing/12_layouts.ipynb #dd2db2d2
 def _body(grid: Grid, first: int, header: int | None) -> tuple[Array, list[int], list[str]]:
     """The rows of data from `first` on, the columns in use, and notes on the rows left out."""
     is_number, is_word = np.isfinite(grid.numbers), grid.codes > 0
@@ -75,6 +89,8 @@ def _body(grid: Grid, first: int, header: int | None) -> tuple[Array, list[int],
         if is_word[last, j] or _MISSING.fullmatch(_name(grid, end - 1, j)):  # a path that was cut short
             break
         end -= 1
+    if header is not None and first < end and not grid.headed and _is_units(grid, first):
+        first += 1
     if first >= end:
         raise ValueError("There are no rows of numbers.")
     totals = [code for code, word in enumerate(grid.words) if _TOTAL.fullmatch(re.sub(r"\W", "", word).lower())]
@@ -94,32 +110,61 @@ def _is_counter(values: Array) -> bool:
     """Whether these are 0, 1, 2, ... or 1, 2, 3, ... in some order."""
     return any(np.array_equal(np.sort(values), np.arange(len(values)) + start) for start in (0, 1))
 
+# %% ../../nbs/05_pricing/12_layouts.ipynb #71e08caa
+_DATE_FORMS = ("%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%b %d, %Y")
+_PER_YEAR = {"d": 365, "w": 52, "m": 12, "y": 1}
 
-def _day(text: str) -> float:
-    """The day number of a calendar date written year first; NaN for any other text."""
-    try:
-        return datetime.datetime.fromisoformat(text.replace("/", "-")).toordinal()
-    except ValueError:
-        return np.nan
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #004803eb
+def _days(labels: list[str]) -> Array | None:
+    readings = set()
+    for form in (None, *_DATE_FORMS):
+        with suppress(ValueError):
+            moments = [datetime.strptime(text, form) if form else datetime.fromisoformat(text) for text in labels]
+            readings.add(tuple(moment.toordinal() for moment in moments))
+    return np.array(readings.pop(), float) if len(readings) == 1 else None
+
+
+def _times(labels: list[str]) -> tuple[Array | None, bool]:
+    """The times that all the labels stand for, if they do, and whether those are calendar days."""
+    if (days := _days(labels)) is not None:
+        return days, True
+    parts = [re.fullmatch(r"(\D*?)(\d*[.,]?\d+(?:e-\d+)?)(\D*)", label.lower()) for label in labels]
+    if len(found := [part for part in parts if part]) < len(labels):
+        return None, False
+    numbers = np.array([float(part[2].replace(",", ".")) for part in found])
+    if all(not part[1] and part[3].strip() in _PER_YEAR for part in found):
+        return numbers / [_PER_YEAR[part[3].strip()] for part in found], False
+    return numbers if len({re.sub(r"[\W_]", "", part[1] + part[3]) for part in found}) == 1 else None, False
+
+# %% ../../nbs/05_pricing/12_layouts.ipynb #019fb983
 def _long_times(grid: Grid, rows: Array, j: int) -> tuple[Array, bool]:
     if np.isfinite(grid.numbers[rows, j]).any():
         return _numbers(grid, rows, [j])[:, 0].round(9), False
-    days = np.array([_day(word) for word in grid.words])[grid.codes[rows, j]]
-    for i in rows[np.isnan(days)][:1]:
-        raise ValueError(f"{grid.text(i, j)!r} in {grid.place(i, j)} is no time. Write years (0.5) or 2030-06-30.")
-    return days, True
+    _numbers(grid, rows[grid.codes[rows, j] == 0], [j])  # refuses a blank
+    codes, first, which = np.unique(grid.codes[rows, j], return_index=True, return_inverse=True)
+    labels = [grid.words[code] for code in codes]
+    times, calendar = _times(labels)
+    if times is None:
+        i = rows[first[np.argmax([_times([label])[0] is None for label in labels])]]
+        raise ValueError(
+            f"{grid.text(i, j)!r} in {grid.place(i, j)} is no time, or has two readings. Write all times alike,"
+            " as years (0.5) or as dates (2030-06-30)."
+        )
+    return times[which], calendar
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #510a0854
-def _long(grid: Grid, header: int, path: int, time: int) -> Scenarios:
-    rows, used, notes = _body(grid, header + 1, header)
+
+def _asset_columns(
+    grid: Grid, header: int, rows: Array, used: list[int], path: int, time: int, notes: list[str]
+) -> list[int]:
     assets = [j for j in used if j not in (path, time)]
     for j in _named(grid, header, _INDEX):
         if j in assets and (j < min(path, time) or _is_counter(grid.numbers[rows, j])):
             assets.remove(j)
             notes.append(f"Column {grid.column_name(j)} was read as an index.")
-    names = [_name(grid, header, j) for j in assets]
+    for j in [j for j in assets if _is_remarks(grid, rows, j)]:
+        assets.remove(j)
+        notes.append(f"Column {grid.column_name(j)} is text and was skipped.")
+    names = [grid.text(header, j).lower() for j in assets]
     for j, name in zip(assets, names, strict=True):
         if not grid.text(header, j) or names.count(name) > 1 or _PATH.fullmatch(name) or _TIME.fullmatch(name):
             place = grid.place(header, j)
@@ -128,6 +173,12 @@ def _long(grid: Grid, header: int, path: int, time: int) -> Scenarios:
             )
     if not assets:
         raise ValueError("There is no column of prices beside the path and the time.")
+    return assets
+
+# %% ../../nbs/05_pricing/12_layouts.ipynb #de8c3d8a
+def _long(grid: Grid, header: int, path: int, time: int) -> Scenarios:
+    rows, used, notes = _body(grid, header + 1, header)
+    assets = _asset_columns(grid, header, rows, used, path, time, notes)
     prices, (stamps, calendar) = _numbers(grid, rows, assets), _long_times(grid, rows, time)
     ids, codes = grid.numbers[rows, path], grid.codes[rows, path]
     _numbers(grid, rows[codes == 0], [path])  # refuses a blank
@@ -139,7 +190,9 @@ def _long(grid: Grid, header: int, path: int, time: int) -> Scenarios:
     for k in np.flatnonzero(np.diff(slots[order]) == 0)[:1]:
         a, b = rows[order[k : k + 2]]
         both = f"Rows {grid.row_names[a]} and {grid.row_names[b]} both hold"
-        raise ValueError(f"{both} path {grid.text(a, path)} at time {grid.text(a, time)}. Remove or mend one.")
+        raise ValueError(
+            f"{both} path {grid.text(a, path)} at time {grid.text(a, time)}. Give each one row, with a column an asset."
+        )
     if len(rows) < len(first) * len(times):
         held = np.bincount(when)
         has = when == held.argmin()
@@ -152,14 +205,14 @@ def _long(grid: Grid, header: int, path: int, time: int) -> Scenarios:
         notes.append(f"The assets are, in order: {_listed(grid.text(header, j) for j in assets)}.")
     return Scenarios(prices[order].reshape(len(first), len(times), -1), times, tuple(notes), calendar)
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #6d096b00
+# %% ../../nbs/05_pricing/12_layouts.ipynb #f1ddd51d
 def _looks_like_times(row: Array, below: Array) -> bool:
     if np.isnan(row).any() or (np.diff(row) <= 0).any() or not np.isfinite(below).any() or row[0] < 0:
         return False
     steps = np.arange(len(row)) + (row[0] > 0)
     even = len(row) > 2 and np.allclose(row, steps * row[-1] / steps[-1], rtol=0, atol=0.02 * row[-1] / len(row))
     low, high = np.nanmin(below), np.nanmax(below)
-    far = np.mean((row < low - abs(low) / 2) | (row > high + abs(high))) >= 0.5
+    far = np.mean((row < low - abs(low) / 2) | (row > high + abs(high))) > 0.5
     return bool(even or far or row.tolist() in ([0], [0, 1]))
 
 
@@ -172,10 +225,9 @@ def _kind_of_row(grid: Grid, i: int, columns: Array) -> str:
         return "times" if _looks_like_times(row[columns], below[:, columns]) else "path"
     if 2 * len(labels) > len(rest):
         return "labels"
-    if np.isfinite(row[rest]).all():
-        named = _PATH.fullmatch(name) or (_INDEX.fullmatch(name) and (name or _is_counter(below[:, corner])))
-        if named or _looks_like_times(row[rest], below[:, rest]):
-            return "times"
+    named = _PATH.fullmatch(name) or (_INDEX.fullmatch(name) and (name or _is_counter(below[:, corner])))
+    if (named and 2 * np.isfinite(row[rest]).sum() > len(rest)) or _looks_like_times(row[rest], below[:, rest]):
+        return "times"
     if np.isfinite(row[rest]).any() and (grid.codes[i + 1 : i + 2, corner].any() or _MISSING.fullmatch(name)):
         return "path"
     if not any(grid.codes[i, j] and not _MISSING.fullmatch(_name(grid, i, j)) for j in range(len(row))):
@@ -204,15 +256,17 @@ def _wide_start(grid: Grid) -> tuple[int, int | None]:
         return headers[-1] + 1, max(headers, key=lambda i: filled[i].sum())
     return next((i for i, kind in enumerate(kinds) if kind != "title"), 0), None
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #b8277f43
+# %% ../../nbs/05_pricing/12_layouts.ipynb #516e5b2a
 def _label_times(grid: Grid, header: int, columns: list[int]) -> tuple[Array | None, bool]:
-    labels = [grid.text(header, j) for j in columns]
-    if np.isfinite(days := np.array([_day(label) for label in labels])).all() and grid.codes[header, columns].all():
-        return days, True
-    parts = [re.fullmatch(r"(\D*?)(\d*[.,]?\d+(?:e-\d+)?)(\D*)", label) for label in labels]
-    if len({part and re.sub(r"[\W_]", "", part[1] + part[3]).lower() for part in parts}) > 1 or not parts[0]:
-        return None, False
-    return np.array([float(part[2].replace(",", ".")) for part in parts if part]), False
+    is_number = np.isfinite(grid.numbers[header, columns])
+    if 2 * is_number.sum() < len(columns):
+        return _times([grid.text(header, j) for j in columns])
+    today = not is_number[0] and not _MISSING.fullmatch(_name(grid, header, columns[0]))
+    for j in np.array(columns)[today:][~is_number[today:]][:1]:
+        raise ValueError(
+            f"The label {grid.text(header, j)!r} in {grid.place(header, j)} is no time, unlike the others."
+        )
+    return np.nan_to_num(grid.numbers[header, columns]), False
 
 
 def _wide(grid: Grid) -> Scenarios:
@@ -232,6 +286,9 @@ def _wide(grid: Grid) -> Scenarios:
         if (name and _PATH.fullmatch(name)) or (j == columns[0] and (worded or unnamed or _is_counter(values))):
             columns.remove(j)
             notes.append(f"Column {grid.column_name(j)} was read as the paths' labels.")
+        elif _is_remarks(grid, rows, j):
+            columns.remove(j)
+            notes.append(f"Column {grid.column_name(j)} is text and was skipped.")
     if not columns:
         raise ValueError("There is no column of prices.")
     prices = _numbers(grid, rows, columns)[:, :, None]
@@ -260,7 +317,7 @@ def from_grid(grid: Grid) -> Scenarios:
         found = _wide(grid)
     return replace(found, notes=grid.notes + found.notes)
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #1e438a50
+# %% ../../nbs/05_pricing/12_layouts.ipynb #501e6469
 def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array, list[str]]:
     """The column for each date, and notes on the match."""
     times, count = found.times, found.prices.shape[1]
@@ -272,7 +329,9 @@ def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array
         near = np.where(abs(times[before] - dates) < abs(times[after] - dates), before, after)
         error = abs(times[near] - dates)
         missed = error > min(0.0051, np.diff(np.union1d(dates, 0.0)).min(initial=1.0) / 3)
-        if not missed.any() and (times[0] != 0 or has_today or not _is_counter(times)):
+        # Labels such as 0, 1, 2 are often a program's default, so they are years only if no other reading fits.
+        counts = _is_counter(times) and (near[0] != extra if in_order else times[0] == 0 and not has_today)
+        if not missed.any() and not counts:
             notes = [f"The times differ from the dates by up to {error.max():.2g} years."] * bool(
                 error.max() > 1e-4
             )
@@ -303,9 +362,13 @@ def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array
     notes = ["The labels were taken to stand for the option's dates, in order."] * (times is not None)
     return np.arange(extra, count), notes
 
-# %% ../../nbs/05_pricing/12_layouts.ipynb #93a62f3e
+# %% ../../nbs/05_pricing/12_layouts.ipynb #ff9fccce
 def on_dates(found: Scenarios, dates: Array) -> tuple[Array, Array | None, tuple[str, ...]]:
     """The `(n, J, d)` prices on the dates after today, today's `(d,)` prices if they are given, and notes."""
+    first = found.prices[0, -len(dates) :, 0]
+    if found.times is None and 1 < len(first) == len(dates) and np.allclose(first, dates, rtol=0, atol=1e-3):
+        note = "The first row holds the option's dates and was read as the header."  # where prices look like times
+        found = replace(found, prices=found.prices[len(found.prices) > 1 :], notes=(*found.notes, note))
     prices = found.prices
     same = np.allclose(prices[:, 0], prices[0, 0], rtol=1e-9, atol=0)
     columns, notes = _columns_for(found, dates, same)

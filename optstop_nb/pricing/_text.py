@@ -3,14 +3,15 @@
 # %% auto #0
 __all__ = ['File', 'decode', 'read_bytes', 'nearest', 'one_line']
 
-# %% ../../nbs/05_pricing/10_text.ipynb #b6bb64fb
+# %% ../../nbs/05_pricing/10_text.ipynb #3fd91ff9
 import codecs
 import os
+import re
 from collections.abc import Collection
 from difflib import get_close_matches
 from pathlib import Path
 
-# %% ../../nbs/05_pricing/10_text.ipynb #c52f840e
+# %% ../../nbs/05_pricing/10_text.ipynb #8650bfb7
 File = str | os.PathLike[str]
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -21,6 +22,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+
+
+# Byte by byte, because a file edited on two systems may be UTF-8 but for a letter or two.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -44,13 +49,17 @@ def decode(raw: bytes) -> tuple[str, bool]:
             raise ValueError(
                 f"Byte {error.start + 1:,} is not valid {encoding.upper()}. Save the file again."
             ) from None
-        text, guessed = raw.decode("cp1252", errors="backslashreplace"), True
+        text, guessed = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS), True
     if "\0" in text:
-        raise ValueError("This is not a text file.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"This is not a text file: line {line} holds a zero byte.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a"), guessed  # DOS ends a file with Ctrl-Z
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS ends a file with Ctrl-Z
+    if fence := re.match(r"\s*```\w*", text):  # copied from a Markdown page
+        text = text[fence.end() :].rstrip().removesuffix("```")
+    return text, guessed
 
-# %% ../../nbs/05_pricing/10_text.ipynb #ef79d191
+# %% ../../nbs/05_pricing/10_text.ipynb #18368f38
 def read_bytes(file: File, limit: int) -> bytes:
     """The contents of a file of at most `limit` bytes."""
     path, pieces = Path(file).expanduser(), list[bytes]()
@@ -73,4 +82,4 @@ def nearest(word: str, choices: Collection[str]) -> str:
 
 def one_line(text: object) -> str:
     """`text` with its line breaks and control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+    return "".join(c if c.isprintable() or c in "\xa0\u200d" else ascii(c)[1:-1] for c in str(text))

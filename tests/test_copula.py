@@ -185,6 +185,7 @@ def test_a_gain_within_the_noise_goes_to_the_simpler_coupling():
     base, noise = np.full(100, 5.0), np.tile([1.0, -1.0], 50)
     assert choose({"crn": base, "iid": 2 * base, "square": base + noise - 0.05}) == "crn"
     assert choose({"crn": base, "iid": 2 * base, "square": base + noise - 0.15}) == "square"
+    assert choose({"crn": base, "iid": 2 * base, "square": base / 2, "tall": base / 2.001}) == "square"
 
 
 def test_a_queue_with_mirrored_inputs_is_mended():

@@ -49,7 +49,7 @@ def climb(pilot: Pilot, search: str) -> dict[str, Array]:
             found["tall"] = search_tall(pilot, squares)
     return found
 
-# %% ../../nbs/09_copula/05_fit.ipynb #a13300c7
+# %% ../../nbs/09_copula/05_fit.ipynb #3cc3191a
 _CLASSES = (("crn", "iid"), ("linear", "aligned", "square"), ("tall",))
 
 
@@ -60,7 +60,7 @@ def choose(squares: dict[str, Array]) -> str:
     best = min((squares[name] for name in leaders), key=np.mean)
     unit = squares["iid"].mean() or 1.0  # a gap's error takes fourth powers of the outputs
     gaps = {name: estimate_mean((squares[name] - best) / unit) for name in leaders}
-    return next(name for name, gap in gaps.items() if gap.value <= gap.stderr)
+    return next(name for name, gap in gaps.items() if gap.value <= max(gap.stderr, 0.01 * best.mean() / unit))
 
 
 def fit(f: System, g: System, search: str, n_pilot: int, streams: Streams, runner: Runner) -> Coupling:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+import optstop_nb as ost
+
 Array = NDArray[Any]
 
 SPOT, STRIKE, RATE, MATURITY = 90.0, 90.0, 0.05, 0.25
@@ -46,6 +48,12 @@ ROWS = [
     Row(85, 100, 0.6, 6, 245, 42, 387, 83, 0.03161),
     Row(85, 100, 0.6, 12, 28, 3.8, 9.0, 1.6, 0.00597),
 ]
+
+
+def case(row: Row) -> tuple[ost.European, ost.BlackScholes]:
+    """The row's contract and model."""
+    dates, barrier = ost.even_dates(MATURITY, row.n_dates), ost.Barrier(row.lower, row.upper)
+    return ost.European(ost.Call(STRIKE), dates, barrier), ost.BlackScholes(SPOT, RATE, row.vol)
 
 
 def expected_payoff(row: Row, spots: Array, n_steps: int) -> Array:

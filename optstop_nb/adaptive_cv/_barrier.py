@@ -88,7 +88,7 @@ class Power:
         in_power = after**p * np.log(np.where(after > 0, after, 1)) - mean
         return np.array([bend, theta[0] * (in_power - line - (2 * p - 1) * bend) / (p * (p - 1)), line, one])
 
-# %% ../../nbs/08_adaptive_cv/06_barrier.ipynb #d9b6ea9b
+# %% ../../nbs/08_adaptive_cv/06_barrier.ipynb #05e21228
 @dataclass(frozen=True)
 class Hinges:
     """The guess that is a broken line, with its heights at `knots` as parameters."""
@@ -96,8 +96,8 @@ class Hinges:
     chain: Corridor
     knots: Array
 
-    def slopes(self, k: int, before: Array, after: Array) -> Array:
-        """Each tent less its mean, over step `k` from live prices: one row a knot."""
+    def slopes(self, k: int, before: Array, after: Array, theta: Array) -> Array:
+        """Each tent less its mean, over step `k` from live prices: one row a knot, whatever `theta` is."""
         chain, knots = self.chain, self.knots[:-1, None]
         low = np.vstack([[chain.lower], knots[1:]])  # the first hinge is a straight line across the corridor
         chance, mean = (chain.psi(k, before, power, low, chain.upper) for power in (0, 1))
@@ -107,7 +107,7 @@ class Hinges:
 
     def increment(self, k: int, before: Array, after: Array, theta: Array) -> Array:
         """The guess less its mean, over step `k` from live prices."""
-        return np.asarray(theta @ self.slopes(k, before, after))
+        return np.asarray(theta @ self.slopes(k, before, after, theta))
 
 
 def place_knots(chain: Corridor) -> Array:

@@ -56,7 +56,7 @@ def _excess_and_variance(control: Control, batch: Batch, theta: Array) -> tuple[
     inside, outside = float(np.mean(residuals**2)), float(np.mean((residuals / (1 - leverage)) ** 2))
     return residuals.size * (outside - inside) / 2, (outside + inside) / 2
 
-# %% ../../nbs/08_adaptive_cv/03_sample_average.ipynb #03d3ff85
+# %% ../../nbs/08_adaptive_cv/03_sample_average.ipynb #3e9da8b1
 MOST_ENTRIES = 50_000_000  # of a Jacobian: 400 MB
 
 
@@ -81,7 +81,7 @@ def beats_no_control(control: Control, held_out: Batch, theta: Array) -> bool:
 
 
 def fit_sample_average(
-    sample: Sampler, control: Control, n_train: int | None, budget: int, streams: Streams
+    sample: Sampler, control: Control, n_train: int | None, streams: Streams, budget: int = 0
 ) -> Fit:
     """Stages 1 and 2. Without `n_train`, the pilot's size comes from (1) with the given budget."""
     p, most = control.start.size, MOST_ENTRIES // control.start.size
@@ -112,7 +112,7 @@ def _run(sample: Sampler, control: Control, fit: Fit, n: int, streams: Streams, 
 
     return functools.reduce(operator.add, runner.distribute(one_batch, range(0, n, _BATCH), "sampling"))
 
-# %% ../../nbs/08_adaptive_cv/03_sample_average.ipynb #e2d4e86a
+# %% ../../nbs/08_adaptive_cv/03_sample_average.ipynb #33fca8af
 def saa(
     sample: Sampler,
     h: ControlFunction,
@@ -162,7 +162,7 @@ def saa(
     control, streams = as_control(h, theta0, lower, upper, jacobian), Streams.from_seed(seed)
     n, confidence = as_count("n", n, at_least=2), as_probability("confidence", confidence)
     with Runner(n_jobs, executor) as runner:
-        fit = fit_sample_average(sample, control, n_train, n, streams)
+        fit = fit_sample_average(sample, control, n_train, streams, n)
         moments = _run(sample, control, fit, n, streams, runner)
     return summarize(moments, moments.variance(CONTROLLED), fit.trace, fit.n_train, confidence, fit.helps)
 

@@ -21,6 +21,8 @@ METHODS = {
     "lsm": ("stopping._lsm", "fit_lsm"),
     "andersen-broadie": ("stopping._andersen_broadie", "fit_andersen_broadie"),
     "dual": ("dual._method", "fit_dual"),
+    "sa": ("adaptive_cv._barrier_prices", "fit_sa"),
+    "saa": ("adaptive_cv._barrier_prices", "fit_saa"),
 }
 
 # %% ../../nbs/05_pricing/02_methods.ipynb #b4a0b982

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 import optstop_nb as ost
 from yardsticks import double_barrier, quadrature
@@ -56,6 +57,16 @@ def test_knots_that_few_paths_reach_do_not_spoil_the_fit(method):
     runs = [ost.price(*case, method=method, n_train=3000, n_paths=10_000, seed=seed) for seed in range(5)]
     reductions = [run.variance_reduction for run in runs]
     assert max(reductions) < 3 * min(reductions)
+
+
+@pytest.mark.slow
+@both
+@pytest.mark.parametrize(("payoff", "levels"), [(ost.Call(100), {"upper": 240}), (ost.Put(100), {"lower": 45})])
+def test_intervals_hold_when_the_barrier_is_seldom_reached(method, payoff, levels):
+    option = ost.European(payoff, DATES, ost.Barrier(**levels))
+    exact = quadrature.bermudan(payoff._pay, 100, 0.05, 0.3, DATES, 0.02, early=False, **levels)
+    intervals = [ost.price(option, MODEL, method=method, seed=seed).interval for seed in range(200)]
+    assert sum(low <= exact <= high for low, high in intervals) >= binom.ppf(0.001, 200, 0.95)
 
 
 @both

@@ -88,7 +88,7 @@ class Power:
         in_power = after**p * np.log(np.where(after > 0, after, 1)) - mean
         return np.array([bend, theta[0] * (in_power - line - (2 * p - 1) * bend) / (p * (p - 1)), line, one])
 
-# %% ../../nbs/08_adaptive_cv/06_barrier.ipynb #05e21228
+# %% ../../nbs/08_adaptive_cv/06_barrier.ipynb #06bacf1a
 @dataclass(frozen=True)
 class Hinges:
     """The guess that is a broken line, with its heights at `knots` as parameters."""
@@ -112,9 +112,11 @@ class Hinges:
 
 def place_knots(chain: Corridor) -> Array:
     """Knots across the prices that paths can reach alive, with one at the strike if it lies among them."""
-    reach, total = 3.5 * float(np.linalg.norm(chain.spread)), float(chain.drift.sum())
-    low = math.log(max(chain.lower, math.exp(min(total, 0) - reach)))
-    high = math.log(min(chain.upper, math.exp(max(total, 0) + reach)))
+    spread, total = float(np.linalg.norm(chain.spread)), float(chain.drift.sum())
+    low, high = min(total, 0) - 3.5 * spread, max(total, 0) + 3.5 * spread
+    # The value bends sharply at a barrier, so the knots go on to one that even rare paths can reach.
+    low = math.log(chain.lower) if chain.lower > math.exp(low - 1.5 * spread) else low
+    high = math.log(chain.upper) if chain.upper < math.exp(high + 1.5 * spread) else high
     pieces = min(max(round(3 * (high - low) / float(np.median(chain.spread))), 4), 16)
     share = (math.log(chain.strike) - low) / (high - low) if chain.strike > 0 else 0
     if not 0.01 < share < 0.99:

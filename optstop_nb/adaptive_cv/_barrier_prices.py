@@ -87,12 +87,21 @@ def _blend(n_dates: int) -> Array:
     to_go = np.arange(n_dates, 0, -1)
     return np.column_stack([np.interp(to_go**0.5, anchors**0.5, tent) for tent in np.eye(anchors.size)])
 
-# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #917732a3
+# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #2b442020
 _FEWEST_VISITS = 25
 
 
+def _first_heights(form: Hinges) -> Array:
+    """The heights on each date but the last, by the backward recursion at the knots."""
+    knots, dead = form.knots, np.zeros_like(form.knots)
+    heights = [-form.chain.last_increment(knots, dead)]
+    for k in range(form.chain.drift.size - 2, 0, -1):
+        heights.append(-form.increment(k, knots, dead, heights[-1]))
+    return np.array(heights[::-1])
+
+
 def _straight_ends(chain: Corridor, knots: Array, date: int, n_train: int) -> Array:
-    """The matrix that extends the heights at the knots which paths reach by `date` to all the knots."""
+    """The matrix that extends corrections at the knots which paths reach by `date` to all the knots."""
     from scipy.interpolate import make_interp_spline
 
     z = (np.log(knots) - chain.drift[: date + 1].sum()) / np.linalg.norm(chain.spread[: date + 1])
@@ -101,12 +110,12 @@ def _straight_ends(chain: Corridor, knots: Array, date: int, n_train: int) -> Ar
     kept = knots[first : max(np.searchsorted(z, reach), first + 1) + 1]
     return np.asarray(make_interp_spline(kept, np.eye(kept.size), k=1)(knots))
 
-# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #dd284d2f
+# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #f4305328
 @dataclass(frozen=True)
 class Observed:
-    """What the control needs of some paths: the last increment, and the earlier moves or their Jacobian."""
+    """What the control needs of some paths: its part without parameters, and the moves or their Jacobian."""
 
-    last: Array
+    fixed: Array
     moves: list[Move]
     design: Array | None = None
 
@@ -122,7 +131,7 @@ def _guess(chain: Corridor, form: str, blend: Array, n_train: int) -> tuple[Hing
     heights = np.full(sum(each.shape[1] for each in maps), chain.payoff(knots).max())
     return Hinges(chain, knots), maps, np.outer([0, -2, 2], heights)
 
-# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #958838fe
+# %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #1bcccfce
 class BarrierControl:
     """The sampler and the control for a problem of two or more dates, undiscounted and in units of the spot."""
 
@@ -133,39 +142,43 @@ class BarrierControl:
         self._blend = _blend(problem.n_steps - 1)
         self.form, maps, (start, lower, upper) = _guess(self.chain, form, self._blend, n_train)
         self._expand: Array = block_diag(*maps)
+        self._base = _first_heights(self.form) if isinstance(self.form, Hinges) else np.zeros((len(self._blend), 4))
         self.control = as_control(self._h, start, lower, upper, self._jacobian)
 
     def by_date(self, theta: Array) -> Array:
         """One row of parameters for each date but the last."""
-        return np.asarray(self._blend @ (self._expand @ theta).reshape(self._blend.shape[1], -1))
+        return np.asarray(self._base + self._blend @ (self._expand @ theta).reshape(self._blend.shape[1], -1))
 
     def sample(self, n: int, rng: np.random.Generator) -> tuple[Array, Observed]:
-        paths, last = training_paths(self.problem, n, rng), np.zeros(n)
+        paths, fixed = training_paths(self.problem, n, rng), np.zeros(n)
         *moves, (rows, before, after) = _moves(paths)
-        last[rows] = self.chain.last_increment(before, after)
-        y = Observed(last, moves)
-        if isinstance(self.form, Hinges):
-            y = Observed(last, [], self._jacobian(y, self.control.start))
-        return paths.rewards[:, -1] / self.unit, y
+        fixed[rows] = self.chain.last_increment(before, after)
+        x = paths.rewards[:, -1] / self.unit
+        if isinstance(self.form, Power):
+            return x, Observed(fixed, moves)
+        at_base, design = self._linearize(n, moves, self._base)
+        return x, Observed(fixed + at_base, [], design)
 
     def _h(self, y: Observed, theta: Array) -> Array:
         if y.design is not None:
-            return np.asarray(y.last + y.design @ theta)
-        total, own = y.last.copy(), self.by_date(theta)
+            return np.asarray(y.fixed + y.design @ theta)
+        total, own = y.fixed.copy(), self.by_date(theta)
         for k, (rows, before, after) in enumerate(y.moves):
             total[rows] += self.form.increment(k, before, after, own[k])
         return total
 
     def _jacobian(self, y: Observed, theta: Array) -> Array:
-        if y.design is not None:
-            return y.design
-        own = self.by_date(theta)
-        out = np.zeros((y.last.size, self._blend.shape[1], own.shape[1]))
-        for k, (rows, before, after) in enumerate(y.moves):
+        return self._linearize(y.fixed.size, y.moves, self.by_date(theta))[1] if y.design is None else y.design
+
+    def _linearize(self, n: int, moves: list[Move], own: Array) -> tuple[Array, Array]:
+        """The sum of each date's parameters times its slopes, and the Jacobian."""
+        total, out = np.zeros(n), np.zeros((n, self._blend.shape[1], own.shape[1]))
+        for k, (rows, before, after) in enumerate(moves):
             slopes = self.form.slopes(k, before, after, own[k]).T
+            total[rows] += slopes @ own[k]
             for anchor in np.flatnonzero(self._blend[k]):
                 out[rows, anchor] += self._blend[k, anchor] * slopes
-        return np.asarray(out.reshape(y.last.size, -1) @ self._expand)
+        return total, out.reshape(n, -1) @ self._expand
 
 # %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #5674bb90
 def _solve(problem: Problem, task: Task, form: str, fit: Callable[[BarrierControl, int], Fit]) -> Solution:

@@ -1,8 +1,10 @@
 """`method="sa"` and `"saa"`, against quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.stats import binom
+from scipy.stats import binom, norm
 
 import optstop_nb as ost
 from yardsticks import double_barrier, quadrature
@@ -48,6 +50,18 @@ def test_other_contracts(method, form, payoff, dates, lower, upper):
     exact = quadrature.bermudan(payoff._pay, 100, 0.05, 0.3, np.setdiff1d(dates, 0), 0.02, early=False, **levels)
     assert abs(result.value - exact) < 4 * result.lower.stderr
     assert result.variance_reduction > (100 if form == "hinges" else 2)
+
+
+@both
+@forms
+def test_curves_and_a_dividend_after_maturity(method, form):
+    rate, vol = ost.Curve([0.3, 1], [0.01, 0.08]), ost.Curve([0.4, 1], [0.4, 0.2])
+    model, option = ost.BlackScholes(100, rate, vol, cash_dividends={1.5: 5}), ost.European(ost.Call(100), DATES)
+    result = ost.price(option, model, method=method, form=form, n_train=2000, n_paths=4000, seed=1)
+    growth, spread = 0.3 * 0.01 + 0.7 * 0.08, np.sqrt(0.4 * 0.4**2 + 0.6 * 0.2**2)
+    d1 = growth / spread + spread / 2
+    black_scholes = 100 * (norm.cdf(d1) - np.exp(-growth) * norm.cdf(d1 - spread))
+    assert abs(result.value - black_scholes) < 4 * result.lower.stderr
 
 
 @both
@@ -135,6 +149,9 @@ def test_threads_do_not_change_the_answer(method):
         (ost.European(ost.Call(100, on="running_mean"), DATES), MODEL, "a Call or a Put on the spot"),
         (ost.European(lambda t, s: s[:, 0], DATES), MODEL, "a Call or a Put on the spot"),
         (ost.European(ost.Call(100), DATES, ost.Barrier(upper=300, on=[2])), MODEL, "a barrier on the spot"),
+        (ost.European(ost.Call(100), DATES), replace(MODEL, cash_dividends={0.4: 5}), "cash_dividends.*time 0.4"),
+        (ost.European(ost.Call(100), DATES), replace(MODEL, cash_dividends={1.0: 5}), "cash_dividends.*time 1"),
+        (ost.European(ost.Call(100), DATES), replace(MODEL, vol=ost.Curve([0.75, 1], [0.2, 0])), "ending at 1"),
     ],
 )
 def test_problems_without_a_closed_form_are_refused(method, option, model, words):

@@ -4,6 +4,7 @@
 __all__ = ['Move', 'as_corridor', 'BarrierMartingale', 'Observed', 'BarrierControl', 'fit_saa', 'fit_sa']
 
 # %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #116333a9
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -16,6 +17,7 @@ from ._sample_average import Fit, beats_no_control, fit_sample_average
 from ._stochastic_approximation import Gain, Search
 from ..core._checks import Array, as_choice
 from ..market._black_scholes import BlackScholes
+from ..market._cash_dividends import due
 from ..market._contracts import European
 from ..market._option_problem import OptionProblem
 from ..market._payoffs import Vanilla
@@ -25,6 +27,9 @@ from ..stopping._paths import Paths, training_paths, training_size
 from ..stopping._problems import Problem
 
 # %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #5b5aa660
+_NO_SPREAD = 1e-8
+
+
 def as_corridor(problem: Problem) -> tuple[Corridor, float]:
     """The problem's chain, and today's value of a payment of one spot at maturity."""
 
@@ -41,7 +46,13 @@ def as_corridor(problem: Problem) -> tuple[Corridor, float]:
     if isinstance(problem.watched, tuple):
         raise refuse(f"a barrier on the spot, got {barrier!r}")
     spot, times = float(problem.start[0]), problem.times
+    if len(paid := due(np.asarray(model.cash_dividends), 0, times[-1])):
+        raise refuse(f"a model without cash_dividends up to maturity, got one at time {paid[0, 0]:g}")
     drift, spread = np.hstack([model._moments(*times[k : k + 2]) for k in range(problem.n_steps)])
+    if spread.min() < _NO_SPREAD <= spread.max():
+        raise refuse(
+            f"some vol in every period or in none, but it is 0 in the one ending at {times[spread.argmin() + 1]:g}"
+        )
     lower = 0.0 if barrier is None or barrier.lower is None else max(barrier.lower, 0.0)
     upper = np.inf if barrier is None or barrier.upper is None else barrier.upper
     chain = Corridor(drift, spread, lower / spot, upper / spot, payoff.strike / spot, payoff._sign)
@@ -104,11 +115,16 @@ def _straight_ends(chain: Corridor, knots: Array, date: int, n_train: int) -> Ar
     """The matrix that extends corrections at the knots which paths reach by `date` to all the knots."""
     from scipy.interpolate import make_interp_spline
 
-    z = (np.log(knots) - chain.drift[: date + 1].sum()) / np.linalg.norm(chain.spread[: date + 1])
+    law = NormalDist(chain.drift[: date + 1].sum(), float(np.linalg.norm(chain.spread[: date + 1])))
+    z = (np.log(knots) - law.mean) / law.stdev
     reach = -NormalDist().inv_cdf(min(_FEWEST_VISITS / n_train, 0.4))
     first = np.clip(np.searchsorted(z, -reach) - 1, 0, knots.size - 2)
     kept = knots[first : max(np.searchsorted(z, reach), first + 1) + 1]
-    return np.asarray(make_interp_spline(kept, np.eye(kept.size), k=1)(knots))
+    tents = np.asarray(make_interp_spline(kept, np.eye(kept.size), k=1)(knots))
+    inside = law.cdf(math.log(chain.upper)) - (law.cdf(math.log(chain.lower)) if chain.lower else 0)
+    if n_train * (1 - inside) >= _FEWEST_VISITS:
+        return tents
+    return tents[:, 1:] if chain.sign > 0 else tents[:, :-1]
 
 # %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #f4305328
 @dataclass(frozen=True)
@@ -183,7 +199,7 @@ class BarrierControl:
 # %% ../../nbs/08_adaptive_cv/07_barrier_prices.ipynb #5674bb90
 def _solve(problem: Problem, task: Task, form: str, fit: Callable[[BarrierControl, int], Fit]) -> Solution:
     (chain, unit), form = as_corridor(problem), as_choice("form", form, ("hinges", "power"))
-    if chain.spread.max() < 1e-8:
+    if chain.spread.max() < _NO_SPREAD:
         return Solution(None)
     if problem.n_steps == 1:
         return Solution(None, BarrierMartingale(Power(chain), np.empty((0, 4)), unit), cost=100.0)

@@ -5,7 +5,7 @@ READY := $(VENV)/.ready
 BOOK := $(BIN)/python -m tools.notebooks
 export PYTHONPATH := $(CURDIR)
 
-.PHONY: test test-slow lint export run bench tables demo lock
+.PHONY: test test-slow lint export run bench tables demo docs browser lock
 
 $(READY): requirements-dev.txt pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -23,13 +23,14 @@ lint: $(READY)
 	$(BOOK) check
 
 # numba does not notice when a kernel's callee changes in another file, so tests start from an empty cache.
-test: lint
+test: lint browser
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
 	export XDG_CACHE_HOME=$$cache NUMBA_CACHE_DIR=$$cache/numba MPLBACKEND=agg && \
 	$(BIN)/nbdev_test --n_workers 2 && \
 	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m tools.docs check
 
-test-slow: $(READY)
+test-slow: $(READY) browser
 	$(BIN)/pytest -q -m slow
 
 export: $(READY)
@@ -44,6 +45,17 @@ bench: $(READY)
 
 tables: $(READY)
 	$(BOOK) run --slow $(or $(NB),nbs/tables)
+
+docs: $(READY)
+	$(BIN)/python -m tools.docs build
+
+# The site's test needs Chromium. Without it that test is skipped, except in CI, where it fails.
+browser:
+	@if ! command -v chromium >/dev/null && command -v apt-get >/dev/null && [ "$$(id -u)" = 0 ]; then \
+		echo "Installing Chromium for the site's test."; \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends chromium \
+			|| echo "Chromium could not be installed."; \
+	fi
 
 lock:
 	rm -rf build/lock && $(PYTHON) -m venv build/lock

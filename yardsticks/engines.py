@@ -118,5 +118,8 @@ def reference(option: Option, model: ost.Model, *, grid: int = 1000) -> float:
         contract.setPricingEngine(_engine(model, maturity, european, size))
         return float(contract.NPV())
 
-    # The engines exercise only at their time steps, which is an error of first order.
-    return 2 * on_grid(grid) - on_grid(grid // 2) if isinstance(option, ost.American) else on_grid(grid)
+    if isinstance(option, ost.American):  # the engines exercise only at their time steps: an error of first order
+        return 2 * on_grid(grid) - on_grid(grid // 2)
+    if isinstance(model, ost.Heston) and not european:  # a coarse grid in two dimensions: one of second order
+        return (4 * on_grid(grid) - on_grid(grid // 2)) / 3
+    return on_grid(grid)

@@ -125,7 +125,9 @@ def _cell_reader(mark: str, grouped: bool) -> Callable[[Any], float | str]:
 def _typed(cell: object) -> float | str:
     if isinstance(cell, numbers.Real) and not isinstance(cell, bool) and math.isfinite(cell):
         return float(cell)
-    return "" if cell is None else cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+    if isinstance(cell, datetime.date):
+        return cell.isoformat().removesuffix("T00:00:00")
+    return "" if cell is None else str(cell)
 
 # %% ../../nbs/05_pricing/11_grids.ipynb #51574f5e
 def _reader_for(rows: Rows, decimal: str | None, custom: str) -> Callable[[Any], float | str]:

@@ -23,6 +23,8 @@ METHODS = {
     "dual": ("dual._method", "fit_dual"),
     "sa": ("adaptive_cv._barrier_prices", "fit_sa"),
     "saa": ("adaptive_cv._barrier_prices", "fit_saa"),
+    "mars": ("spline_cv._pricing", "fit_mars"),
+    "lda-mars": ("spline_cv._pricing", "fit_lda_mars"),
 }
 
 # %% ../../nbs/05_pricing/02_methods.ipynb #b4a0b982

@@ -2,10 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ._diagnostic import check_increments, check_martingale
+from ._experiments import random_correlation, time_reduction
+
 if TYPE_CHECKING:
     from ._regressor import MARS
 
-__all__ = ["MARS"]
+__all__ = ["MARS", "check_increments", "check_martingale", "random_correlation", "time_reduction"]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['MartingaleCheck', 'check_increments', 'check_martingale']
 
-# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #c0bfed4f
+# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #0de2dca7
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -15,13 +15,14 @@ from ..core._batches import Runner
 from ..core._checks import Array, as_array, as_count
 from ..core._estimates import Estimate, estimate_mean
 from ..core._streams import Seed, Streams
+from ._sobol_paths import sobol_sampler
 from ..stopping._duality import Solution
 from ..stopping._evaluator import batch_size
 from ..stopping._features import features
-from ..stopping._paths import path_bytes, training_paths
+from ..stopping._paths import Paths, path_bytes, simulate
 from ..stopping._problems import Problem
 
-# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #06d78c6f
+# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #b1b979fe
 _PERIODS, _MOST_VARIABLES, _FEWEST_PATHS = 4, 8, 500
 
 
@@ -47,25 +48,28 @@ class MartingaleCheck:
         return f"p = {self.p_value:.2g} over {self.n_stakes} stakes; the last value has mean {self.drift}"
 
 
-def _check(increments: Array, states: Array, played: Array) -> MartingaleCheck:
-    """The test, for `(n, J)` increments that are 0 wherever `played`, known beforehand, is false."""
+def _check(increments: Array, states: Array, played: Array, group: int = 1) -> MartingaleCheck:
+    """The test, for `(n, J)` increments that are 0 wherever `played`, known beforehand, is false.
+
+    Runs of `group` paths may depend on each other, and count as one sample.
+    """
     from scipy.stats import rankdata
     from statsmodels.regression.linear_model import OLS
 
     n, n_steps = increments.shape
-    gains, value = np.zeros((n, _PERIODS, 3 + 2 * states.shape[2])), np.zeros(n)
+    gains = np.zeros((n, _PERIODS, 1 + 2 * states.shape[2]))
     for k in range(n_steps):
         rows = np.flatnonzero(played[:, k])
-        ranks = (2 * rankdata(np.column_stack([value[rows], states[rows, k]]), axis=0) - 1) / max(len(rows), 1) - 1
+        ranks = (2 * rankdata(states[rows, k], axis=0) - 1) / max(len(rows), 1) - 1
         stakes = np.column_stack([np.ones(len(rows)), ranks, 3 * ranks**2 - 1])
         gains[rows, k * _PERIODS // n_steps] += stakes * increments[rows, k, None]
-        value += increments[:, k]
-    axes, sizes, _ = np.linalg.svd(gains.reshape(n, -1), full_matrices=False)
+    value = increments.sum(axis=1).reshape(-1, group).mean(axis=1)
+    axes, sizes, _ = np.linalg.svd(gains.reshape(len(value), group, -1).mean(axis=1), full_matrices=False)
     distinct = axes[:, sizes > 1e-7 * sizes[0]]
     if distinct.shape[1] == 0:
         return MartingaleCheck(1.0, 0, estimate_mean(value))
     with np.errstate(divide="ignore"):  # a sure gain leaves no residual
-        p_value = OLS(np.ones(n), distinct, hasconst=False).fit().f_pvalue
+        p_value = OLS(np.ones(len(value)), distinct, hasconst=False).fit().f_pvalue
     return MartingaleCheck(float(p_value), distinct.shape[1], estimate_mean(value))
 
 # %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #12e89176
@@ -95,12 +99,14 @@ def check_increments(increments: ArrayLike, states: ArrayLike | None = None) -> 
             f"states must have shape {steps.shape}, or a third axis of up to {_MOST_VARIABLES} variables,"
             f" got {known.shape}. Give the state before each increment."
         )
-    return _check(steps, np.atleast_3d(known), np.ones(steps.shape, bool))
+    value = np.pad(steps[:, :-1].cumsum(axis=1), ((0, 0), (1, 0)))
+    return _check(steps, np.dstack([value, known]), np.ones(steps.shape, bool))
 
-# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #3421c6db
-def _sample(problem: Problem, solution: Solution, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+# %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #91fe57d6
+def _sample(
+    problem: Problem, solution: Solution, paths: Paths, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
     assert solution.martingale is not None
-    paths = training_paths(problem, n, rng)
     joined = np.where(paths.alive[:, :-1], solution.martingale.increments(problem, paths, rng), 0.0)
     read = paths.open[:, :-1] | (np.arange(problem.n_steps) == 0)
     for k in range(problem.n_steps - 1, 0, -1):
@@ -134,10 +140,15 @@ def check_martingale(strategy: Any, *, n_paths: int = 10_000, seed: Seed = None)
     problem, streams = strategy._problem, Streams.from_seed(seed).child("diagnostic")
     most = 2**31 // (path_bytes(problem) + 160 * problem.n_steps + 2000)  # 2 GB for the states and the gains
     n_paths = as_count("n_paths", n_paths, at_least=_FEWEST_PATHS, at_most=most)
-    n_batches = math.ceil(n_paths / batch_size(problem, solution))
+    sampler = sobol_sampler(n_paths // 8)  # 500 sets or more
+    n_sets = n_paths // sampler.group
+    n_batches = min(math.ceil(n_paths / batch_size(problem, solution)), n_sets)
 
     def batch(i: int) -> tuple[Array, Array, Array]:
-        return _sample(problem, solution, (n_paths + i) // n_batches, streams.rng(i))
+        rng, n = streams.rng(i), (n_sets + i) // n_batches * sampler.group
+        return _sample(problem, solution, simulate(problem, sampler.shocks(problem, n, rng)), rng)
 
     with Runner() as runner:
-        return _check(*map(np.concatenate, zip(*runner.map(batch, range(n_batches), "checking"), strict=True)))
+        batches = zip(*runner.map(batch, range(n_batches), "checking"), strict=True)
+        increments, states, played = (np.concatenate(arrays) for arrays in batches)
+        return _check(increments, states, played, sampler.group)

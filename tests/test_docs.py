@@ -67,7 +67,7 @@ def root(tmp_path):
     save(
         tmp_path,
         "02_stopping/03_duality",
-        prose("# Duality\n\nFor a martingale $M$,\n\n$$V_0 \\le E \\max_k (Z_k - M_k). \\tag{1}$$"),
+        prose("# Duality\n\nFor a martingale $M$,\n\n$$M_k = \\begin{cases} 0 \\\\ 1 \\end{cases} \\tag{1}$$"),
         code("#| export\nimport math\nfrom os import (\n    path,\n)"),
         prose("[second](../tables/b.ipynb), [its limits](../tables/b.ipynb#Limits), `f[0](x)` and $E[Z](x)$."),
         code("#| default_exp stopping._duality"),

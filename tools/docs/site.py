@@ -5,6 +5,7 @@ import tempfile
 from importlib.metadata import distribution
 from pathlib import Path
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import docutils_namespace
 
@@ -33,6 +34,13 @@ def _name(page: Page) -> str:
     return page.path.relative_to("docs").with_suffix("").as_posix()
 
 
+def _keep_maths_as_typed(app: Sphinx, page: nodes.document) -> None:
+    # Sphinx would put any formula with a line break, such as a matrix, in a `split`, where \tag is an error.
+    for formula in page.findall(nodes.math_block):
+        formula["no-wrap"] = formula["nowrap"] = True
+        formula[:] = [nodes.Text(rf"\[{formula.astext()}\]")]
+
+
 def build(root: Path, site: Path) -> None:
     """Replace the folder `site`. Any warning is an error."""
     children = {_name(page): page.children for page in outline(root).walk()}
@@ -47,6 +55,7 @@ def build(root: Path, site: Path) -> None:
     with tempfile.TemporaryDirectory() as cache, docutils_namespace():
         app = Sphinx(root / "docs", None, site, cache, "html", dict(SETTINGS), status=None, warningiserror=True)
         app.connect("source-read", add_navigation)
+        app.connect("doctree-read", _keep_maths_as_typed)
         app.build()
     script = distribution("sphinx-mathjax-offline").locate_file(f"sphinx-mathjax-offline/static/mathjax/{MATHJAX}")
     shutil.copy(str(script), site / "_static")

@@ -42,9 +42,8 @@ def opening(problem: Problem, known: Envelopes | None, delta: float) -> tuple[fl
     if known is None:
         t, rise = problem.b, problem.max_slope * (problem.b - problem.a)
     else:
-        t = min(
-            first_above(known, -0.9999 * delta), problem.b
-        )  # just inside, so that rounding cannot put it outside
+        # Aim just inside the band, so that rounding cannot put the point outside.
+        t = min(first_above(known, -0.9999 * delta), problem.b)
         slope = known.cap(min(bisect_right(known.x, t), len(known.x) - 1))
         rise = slope * (t - last_below(known, 0.0))
     return t, 1 + intervals_needed(rise / 2 / delta)
@@ -173,7 +172,7 @@ def find_noisy_root(
     a, b, max_slope, delta, increasing, convex
         As for `find_root`.
     alpha : float
-        The most that the chance of a wrong answer and the chance of a false `RootError` add up to.
+        A bound on the probability of failure: a wrong answer, or a `RootError` on a sound problem.
     sigma, noise_range : float, optional
         A bound on the standard deviation of the values at any one `x`, or on their range. With neither, a pilot
         estimates the variance at each point. The guarantee is exact for normal noise, and with `noise_range`.
@@ -182,15 +181,21 @@ def find_noisy_root(
         probability at most `beta`. It may call `draw(n)` for `n` counted values of `sample` at `x`.
     stages : int or sequence of float
         How many tolerances to solve for, each a third of the last and ending at `delta`; or the tolerances.
-    min_samples, max_samples : int
-        The pilot's size, which is also the fewest values in a normal interval; the limit for the whole search.
+    min_samples : int
+        The pilot's size, which is also the fewest values in a normal interval.
+    max_samples : int
+        The limit for the whole search.
     seed : int or numpy.random.Generator, optional
         The same seed gives the same result.
 
     Returns
     -------
     Root
-        A search that cannot give its guarantee raises `RootError` instead.
+
+    Raises
+    ------
+    RootError
+        If the search cannot give its guarantee. Its `reason` says why.
     """
     problem = Problem.of(a, b, max_slope, delta, increasing, convex)
     alpha, steps = as_probability("alpha", alpha), tolerances(stages, problem.delta)

@@ -78,13 +78,22 @@ def _link(name: str) -> str:
     return f"[`{name}`](#{slug(name)})"
 
 
+def _made_by_users(cls: type) -> bool:
+    if issubclass(cls, Exception) or inspect.isabstract(cls):
+        return False
+    parameters = inspect.signature(cls).parameters.values()
+    return not any(
+        parameter.name.startswith("_") and parameter.default is parameter.empty for parameter in parameters
+    )
+
+
 def _entry(name: str, thing: Any, public: list[Any]) -> list[str]:
     # A dataclass without a docstring is given its signature as one.
     if not thing.__doc__ or (dataclasses.is_dataclass(thing) and thing.__doc__.startswith(f"{name}(")):
         raise BookError(f"{thing.__module__}.{name} is public but has no docstring.")
     is_class = inspect.isclass(thing)
     blocks = [f"### `{name}`"]
-    if not (is_class and (issubclass(thing, Exception) or inspect.isabstract(thing))):
+    if not is_class or _made_by_users(thing):
         blocks.append(fenced(signature(name, thing), "python"))
     blocks.append(docstring(inspect.cleandoc(thing.__doc__)))
     return blocks + (_members(thing, public) if is_class else [])

@@ -9,11 +9,14 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_count, as_float
+from ..core._checks import Array, as_array, as_count, as_float, warn
 from ._payoffs import Payoff, as_payoff, as_underlying
 from ..stopping._problems import MAX_STEPS
 
 # %% ../../nbs/03_market/04_contracts.ipynb #bc02265a
+_SUSPICIOUS_YEARS = 150
+
+
 def even_dates(maturity: float, n: int) -> Array:
     """The `n` evenly spaced dates `maturity * k / n`, for `k = 1..n`."""
     n = as_count("n", n, at_most=MAX_STEPS)
@@ -22,9 +25,12 @@ def even_dates(maturity: float, n: int) -> Array:
 
 def as_dates(dates: object) -> Array:
     """`dates` as a read-only array of increasing times."""
-    if np.asarray(dates, dtype=object).size and hasattr(np.asarray(dates, dtype=object).flat[0], "year"):
-        raise TypeError("dates must be times in years from today, such as [0.5, 1.0], not calendar dates.")
-    times = np.atleast_1d(as_array("dates", dates, at_least=0))
+    try:
+        times = np.atleast_1d(as_array("dates", dates, at_least=0))
+    except TypeError as error:
+        raise TypeError(
+            f"{error} Give times in years from today, such as [0.5, 1.0], not calendar dates."
+        ) from None
     if times.ndim != 1 or len(times) == 0:
         raise ValueError(f"dates must be a list of at least one time in years, got shape {times.shape}.")
     if np.count_nonzero(times) > MAX_STEPS:
@@ -32,8 +38,11 @@ def as_dates(dates: object) -> Array:
     if len(wrong := np.flatnonzero(np.diff(times) <= 0)):
         i = wrong[0] + 1
         raise ValueError(
-            f"dates must increase, but dates[{i}] is {times[i]:g}, after {times[i - 1]:g}. Sort them and drop repeats."
+            f"dates must increase, but dates[{i}] is {times[i]:.12g}, after {times[i - 1]:.12g}."
+            " Sort them and drop repeats."
         )
+    if times[-1] > _SUSPICIOUS_YEARS:
+        warn(f"dates ends {times[-1]:.12g} years from today. If these are days, divide them by 365.")
     return times
 
 # %% ../../nbs/03_market/04_contracts.ipynb #307ab526
@@ -90,6 +99,7 @@ class Contract:
             raise TypeError(f"knock_out must be a Barrier, such as Barrier(upper=130), got {self.knock_out!r}.")
 
 
+@dataclass(frozen=True, eq=False)
 class Bermudan(Contract):
     """An option that may be exercised once, on any of its dates, or left to lapse.
 
@@ -104,6 +114,7 @@ class Bermudan(Contract):
     """
 
 
+@dataclass(frozen=True, eq=False)
 class European(Contract):
     """A contract that is observed on all of its dates and pays on the last, even a negative amount.
 

@@ -9,16 +9,16 @@ import numpy as np
 from ..core._checks import Array
 
 # %% ../../nbs/03_market/01_correlation.ipynb #48fb9614
-_ROUNDING = 1e-8
+_ROUNDING, _NEGLIGIBLE = 1e-6, 1e-8
 
 
 def correlation_matrix(corr: Array, d: int) -> Array:
     """The checked `(d, d)` matrix for `corr`, which is one number or a matrix."""
     if corr.ndim == 0:
         least = -1 / max(d - 1, 1)
-        if not least - _ROUNDING <= corr <= 1:
-            raise ValueError(f"corr must be between {least:.4g} and 1 for {d} assets, got {corr:g}.")
-        return np.where(np.eye(d, dtype=bool), 1.0, corr)
+        if not least - _ROUNDING <= corr <= 1 + _ROUNDING:
+            raise ValueError(f"corr must be between {least:.4g} and 1 for {d} assets, got {corr:.9g}.")
+        return np.where(np.eye(d, dtype=bool), 1.0, np.clip(corr, least, 1))
     if corr.shape != (d, d):
         raise ValueError(f"corr must be one number or a {d} x {d} matrix for {d} assets, got shape {corr.shape}.")
     rules = {
@@ -29,7 +29,9 @@ def correlation_matrix(corr: Array, d: int) -> Array:
     for rule, excess in rules.items():
         if excess.max() > _ROUNDING:
             i, j = np.unravel_index(excess.argmax(), excess.shape)
-            raise ValueError(f"corr must {rule}, but corr[{i}, {j}] is {corr[i, j]:g}.")
+            mirror = f" and corr[{j}, {i}] is {corr[j, i]:.9g}" if i != j else ""
+            raise ValueError(f"corr must {rule}, but corr[{i}, {j}] is {corr[i, j]:.9g}{mirror}.")
+    corr = np.where(np.eye(d, dtype=bool), 1.0, np.clip((corr + corr.T) / 2, -1, 1))
     if (least := np.linalg.eigvalsh(corr)[0]) < -_ROUNDING * d:
         raise ValueError(
             f"corr is no correlation matrix: it must be positive semidefinite, but it has the eigenvalue {least:.3g}."
@@ -41,6 +43,6 @@ def correlation_matrix(corr: Array, d: int) -> Array:
 def principal_factor(corr: Array) -> Array:
     """A `(d, rank)` matrix `B` with `B @ B.T == corr`, its most important column first."""
     values, vectors = np.linalg.eigh(corr)
-    keep = np.flatnonzero(values > _ROUNDING)[::-1]
+    keep = np.flatnonzero(values > _NEGLIGIBLE)[::-1]
     factor: Array = vectors[:, keep] * np.sqrt(values[keep])
     return factor

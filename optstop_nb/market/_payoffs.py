@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_choice, as_float
+from ..core._checks import Array, as_array, as_choice, as_float, as_function
 
 # %% ../../nbs/03_market/03_payoffs.ipynb #c1c62997
 Underlying = str | tuple[float, ...]
@@ -20,7 +20,7 @@ _NAMES = ("spot", "max", "min", "mean", "geomean", "running_mean")
 
 def as_underlying(on: object) -> Underlying:
     """`on` as one of the names, or as a tuple of weights."""
-    if isinstance(on, str):
+    if isinstance(on, str) or on is None:
         return as_choice("on", on, _NAMES)
     weights = as_array("on", on)
     if weights.ndim != 1 or not weights.any():
@@ -73,6 +73,7 @@ class Vanilla:
         return amount
 
 
+@dataclass(frozen=True)
 class Call(Vanilla):
     """Pays the amount by which the underlying quantity is above the strike.
 
@@ -86,6 +87,7 @@ class Call(Vanilla):
     _sign = 1
 
 
+@dataclass(frozen=True)
 class Put(Vanilla):
     """Pays the amount by which the underlying quantity is below the strike. The parameters are those of `Call`."""
 
@@ -97,6 +99,8 @@ Payoff = Vanilla | Callable[[float, Array], ArrayLike]
 
 def as_payoff(payoff: object) -> Payoff:
     """`payoff`, which must be a call, a put or a function."""
-    if isinstance(payoff, Vanilla) or (callable(payoff) and not isinstance(payoff, type)):
+    if isinstance(payoff, Vanilla):
         return payoff
+    if callable(payoff) and not isinstance(payoff, type):
+        return as_function("payoff", payoff, "payoff(t, spots)")
     raise TypeError(f"payoff must be Call(strike), Put(strike) or a function payoff(t, spots), got {payoff!r}.")

@@ -21,7 +21,22 @@ from .market import (
     Put,
     even_dates,
 )
-from .pricing import Result, Strategy, price, price_book, price_paths, solve
+from .pricing import (
+    Greeks,
+    Result,
+    Strategy,
+    greeks,
+    load,
+    plot_boundary,
+    plot_bounds,
+    plot_exercise_times,
+    plot_methods,
+    plot_region,
+    price,
+    price_book,
+    price_paths,
+    solve,
+)
 from .stopping import StoppingProblem
 
 __all__ = [
@@ -33,6 +48,7 @@ __all__ = [
     "Curve",
     "Estimate",
     "European",
+    "Greeks",
     "Heston",
     "LocalVol",
     "Merton",
@@ -42,6 +58,13 @@ __all__ = [
     "StoppingProblem",
     "Strategy",
     "even_dates",
+    "greeks",
+    "load",
+    "plot_boundary",
+    "plot_bounds",
+    "plot_exercise_times",
+    "plot_methods",
+    "plot_region",
     "price",
     "price_book",
     "price_paths",

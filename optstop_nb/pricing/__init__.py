@@ -1,14 +1,24 @@
 """The front door: prices, Greeks, saved strategies, users' own paths, plots and the command line."""
 
 from ._books import price_book
+from ._greeks import Greeks, greeks
 from ._own_paths import price_paths
+from ._pictures import plot_boundary, plot_bounds, plot_exercise_times, plot_methods, plot_region
 from ._price import price, solve
 from ._results import Result
-from ._strategy import Strategy
+from ._strategy import Strategy, load
 
 __all__ = [
+    "Greeks",
     "Result",
     "Strategy",
+    "greeks",
+    "load",
+    "plot_boundary",
+    "plot_bounds",
+    "plot_exercise_times",
+    "plot_methods",
+    "plot_region",
     "price",
     "price_book",
     "price_paths",

@@ -19,6 +19,18 @@ _TODAY, _DAYS = ql.Date(1, 1, 2025), ql.Actual360()
 # The American puts of Ikonen and Toivanen, as quoted in QuantLib's test suite, by spot.
 HESTON_PUTS = {8: 2.00000, 9: 1.10763, 10: 0.520038, 11: 0.213681, 12: 0.082046}
 
+# One of each kind, on an asset at 100.
+MODELS: dict[str, ost.Model] = {
+    "Heston": ost.Heston(100, 0.05, 0.04, 2, 0.04, 0.3, -0.7, dividend=0.01),
+    "Heston, Feller fails": ost.Heston(100, 0.05, 0.04, 0.5, 0.04, 1.0, -0.9),
+    "Merton": ost.Merton(100, 0.05, 0.15, 0.5, -0.2, 0.15, dividend=0.01),
+    "local volatility": ost.LocalVol(100, 0.05, lambda t, spots: (2 + t) / np.sqrt(spots), dividend=0.01),
+    "curves": ost.BlackScholes(
+        100, ost.Curve([0.4, 1], [0.02, 0.08]), ost.Curve([0.6, 1], [0.35, 0.15]), ost.Curve([0.3, 1], [0.04, 0])
+    ),
+    "cash dividends": ost.BlackScholes(100, 0.05, 0.25, cash_dividends=[(0.2, 3), (0.7, 3)]),
+}
+
 
 def heston_put(spot: float) -> tuple[ost.American, ost.Heston]:
     """The contract and the model of `HESTON_PUTS`."""

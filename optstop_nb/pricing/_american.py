@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -195,6 +196,15 @@ def _report(grids: list[_Grid], tol: float | None, seed: int) -> Result:
     )
 
 # %% ../../nbs/05_pricing/04_american.ipynb #063fbdcb
+def _without_extrapolation(run: Callable[[Task], _Grid], task: Task) -> Result:
+    grids = [run(task)]
+    tol = grids[0].bounds.tol
+    if task.tol is None and tol is not None and tol / 2 < grids[0].bounds.half_width <= tol:
+        grids.append(run(replace(task, streams=task.streams.child("again"), tol=tol / 2)))
+    seconds = [sum(grid.seconds[phase] for grid in grids) for phase in (0, 1)]
+    return make_result(replace(grids[-1].bounds, tol=tol), grids[-1].strategy, task.streams.seed, *seconds)
+
+# %% ../../nbs/05_pricing/04_american.ipynb #2789a251
 def price_american(option: American, model: Model, method: str, fit: Fit, task: Task) -> Result:
     """What `price` does for an `American`."""
 
@@ -215,5 +225,4 @@ def price_american(option: American, model: Model, method: str, fit: Fit, task: 
     key_dates = _key_dates(outline)
     if option.maturity > 0 and delay_cost(outline) > 0:
         return _report(*_refine(key_dates, run, task), task.streams.seed)
-    only = run(key_dates, task, with_today=True)
-    return make_result(only.bounds, only.strategy, task.streams.seed, *only.seconds)
+    return _without_extrapolation(partial(run, key_dates, with_today=True), task)

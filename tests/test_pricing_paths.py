@@ -64,6 +64,14 @@ def test_a_rule_that_memorizes_its_paths_gains_nothing():
     assert result.interval[0] < bermudan(put, 36, 0.06, 0.2, DATES)
 
 
+def test_the_strategy_can_be_saved_and_asked_but_not_simulated(tmp_path):
+    price(simulated(20_000)).strategy.save(tmp_path / "strategy")
+    strategy = ost.load(tmp_path / "strategy")
+    assert strategy.should_exercise(0.75, [[31], [39.5]]).tolist() == [True, False]
+    with pytest.raises(ValueError, match="no model"):
+        strategy.evaluate(n_paths=100)
+
+
 def test_the_order_of_the_rows_does_not_matter():
     paths = simulated(2000)
     assert price(paths[paths[:, -1, 0].argsort()]).lower == price(paths).lower != price(paths, seed=2).lower

@@ -10,7 +10,7 @@ from scipy import stats
 import optstop_nb as ost
 from optstop_nb import spline_cv
 from yardsticks import cases, quadrature
-from yardsticks.spline_cv import ROWS, heston_knock_out
+from yardsticks.spline_cv import ROWS
 
 DATES = ost.even_dates(1, 4)
 PUT, MODEL = ost.Bermudan(ost.Put(100), DATES), ost.BlackScholes(100, 0.06, 0.3)
@@ -44,10 +44,18 @@ def test_a_row_of_the_paper(key):
     assert result.variance_reduction > row.printed["vr"]
 
 
+@pytest.mark.parametrize("key", [(1, "vol 0.6, strike 95"), (4, "put 95, out at 70")], ids=str)
+def test_the_default_method_is_ten_times_narrower(key):
+    row = BY_LABEL[key]
+    result = row.auto()
+    assert row.overlaps(result)
+    assert 10 * np.ptp(result.interval) <= np.ptp(row.interval)
+
+
 def test_a_heston_barrier_matches_a_grid_and_gains_from_its_step():
     row = BY_LABEL[5, "call 95, out at 130"]
     result = row.price()
-    assert_brackets(result, heston_knock_out("call", 95, 130))
+    assert_brackets(result, row.exact())
     assert result.variance_reduction > 2 * row.price(steps=False).variance_reduction
 
 

@@ -6,6 +6,7 @@ Heston's initial variance are those that reproduce the tables, not those of the 
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 import optstop_nb as ost
 from optstop_nb.spline_cv import random_correlation
+from yardsticks.quadrature import bermudan
 
 _ASIANS = """
 table  model strike naive naive_hw lower lower_hw upper upper_hw  vr tr
@@ -123,15 +125,34 @@ class Row:
             and self.interval[0] - _ROUNDING <= result.interval[1]
         )
 
-    def price(self, **changes: Any) -> ost.Result:
-        """Run the row as the paper does: 10,000 training paths, 20,000 fresh ones, common random numbers.
+    def exact(self) -> float | None:
+        """The price by deterministic integration, for the rows of Tables 4 and 5."""
+        payoff, barrier = self.option.payoff, self.option.knock_out
+        if barrier is None:
+            return None
+        assert isinstance(payoff, ost.Call | ost.Put)
+        sign = 1 if isinstance(payoff, ost.Call) else -1
 
-        The result's timings are scaled to processor seconds, which other work on the machine moves less.
-        """
+        def pays(spots: Any) -> Any:
+            return np.maximum(sign * (spots - payoff.strike), 0)
+
+        if self.table == 4:
+            return bermudan(pays, 100, 0.06, 0.3, self.option.dates, lower=barrier.lower, upper=barrier.upper)
+        return _heston_knock_out(pays, barrier.upper or barrier.lower or 0)
+
+    def price(self, **changes: Any) -> ost.Result:
+        """Run the row as the paper does: 10,000 training paths, 20,000 fresh ones, common random numbers."""
         options = {"degree": self.options["degree"]} if changes.get("method") == "lsm" else self.options
-        options = {"method": self.method, **options, **changes}
+        return self._timed(**{"method": self.method, "n_train": 10_000, "n_paths": 20_000, **options, **changes})
+
+    def auto(self) -> ost.Result:
+        """The default method, asked for an interval a tenth as wide as the printed one."""
+        return self._timed(tol=(self.interval[1] - self.interval[0]) / 20)
+
+    def _timed(self, **options: Any) -> ost.Result:
+        """One call of `price`, its timings scaled to processor seconds, which other work moves less."""
         start = time.process_time()
-        result = ost.price(self.option, self.model, n_train=10_000, n_paths=20_000, seed=2007, n_jobs=1, **options)
+        result = ost.price(self.option, self.model, seed=2007, n_jobs=1, **options)
         busy = (time.process_time() - start) / result.seconds
         return replace(
             result, fit_seconds=busy * result.fit_seconds, evaluate_seconds=busy * result.evaluate_seconds
@@ -183,7 +204,7 @@ ROWS = [
 ]
 
 
-def heston_knock_out(kind: str, strike: float, barrier: float) -> float:
+def _heston_knock_out(pays: Callable[[Any], Any], barrier: float) -> float:
     """A row of Table 5 by backward induction on a grid of log prices and log variances. Shares no library code.
 
     The step's Gaussian density is summed by the midpoint rule, with the barrier on the edge of a cell. The density
@@ -203,7 +224,7 @@ def heston_knock_out(kind: str, strike: float, barrier: float) -> float:
         return np.exp(-rate * dt) * density * dx * dv / (2 * np.pi * sd_x * sd_v)
 
     kernels = np.array([np.fft.rfft(weights(-dx * np.fft.fftfreq(size, 1 / size), start)) for start in log_v])
-    payoff = np.maximum((np.exp(x) - strike) * (1 if kind == "call" else -1), 0)
+    payoff = pays(np.exp(x))
     value = np.tile(payoff, (len(log_v), 1))
     for _ in range(11):
         go_on = np.fft.irfft(np.einsum("ijf,jf->if", kernels, np.fft.rfft(value, size)), size)

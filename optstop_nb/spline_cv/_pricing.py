@@ -77,17 +77,19 @@ def fit_backwards(
     return BasisPolicy(basis, tuple(fits)), SplineMartingale(tuple(reversed(values)))
 
 # %% ../../nbs/06_spline_cv/07_pricing.ipynb #2cdd929f
-_LEAST_GAIN, _MOST_DEFAULT_TERMS = 1e-6, 201
+_DENOISED_GAIN, _NOISY_GAIN, _MOST_DEFAULT_TERMS = 1e-6, 1e-3, 201
 
 
-def _fit_value(problem: OptionProblem, lda: bool, steps: bool, max_terms: int, c: Array, y: Array) -> RidgeSum:
+def _fit_value(
+    problem: OptionProblem, lda: bool, steps: bool, max_terms: int, least_gain: float, c: Array, y: Array
+) -> RidgeSum:
     directions, jumps = barrier_steps(problem, c.shape[1]) if steps else (np.eye(c.shape[1]), [])
     if len(y) == 0:  # every training path has been knocked out
         return RidgeSum.of(Spline(((),), np.zeros(1), 0.0, 1.0), directions)
     if lda:
         directions = np.vstack([directions, lda_directions(c, y)])
     columns = (directions @ c.T).T
-    spline = fit_spline(columns, y, max_terms=max_terms + 3 * len(jumps), tol=_LEAST_GAIN, jumps=jumps)
+    spline = fit_spline(columns, y, max_terms=max_terms + 3 * len(jumps), tol=least_gain, jumps=jumps)
     return RidgeSum.of(spline, directions)
 
 
@@ -121,7 +123,9 @@ def _fit(
     as_count("n_train", n_train, at_most=2**28 // (max_terms + 3 * width))  # 2 GB for the fit of one spline
 
     paths = training_paths(problem, n_train, task.streams.rng("train"))
-    fit_value = functools.partial(_fit_value, problem, lda, steps, max_terms)
+    fit_value = functools.partial(
+        _fit_value, problem, lda, steps, max_terms, _DENOISED_GAIN if denoise else _NOISY_GAIN
+    )
     policy, martingale = fit_backwards(problem, paths, fit_value, _BASES.index(basis), degree, denoise)
     cost = sum(60.0 + 20 * p + (30 + p) * len(h.knots) for h in martingale.values)
     return Solution(policy, martingale, cost, sobol_sampler(task.n_paths) if sobol else Sampler())

@@ -1,5 +1,6 @@
-"""Exact Greeks of options on one lognormal quantity: differences of quadrature prices, each with its own best rule."""
+"""Reference Greeks: differences of prices by quadrature or by QuantLib, each with its own best exercise rule."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -33,7 +34,9 @@ def exact_greeks(option: Any, model: Any) -> dict[str, float]:
 
     def of_asset(i: int) -> dict[str, float]:
         unit = np.eye(d)[i]
-        delta, gamma = _slope_and_curvature(lambda h: price(spot=h * unit), centre, spots[i] * min(d * spread / 4, 0.03))
+        delta, gamma = _slope_and_curvature(
+            lambda h: price(spot=h * unit), centre, spots[i] * min(d * spread / 4, 0.03)
+        )
         vega, _ = _slope_and_curvature(lambda h: price(vol=h * unit), centre, vols[i] / 50)
         return {"delta": delta, "gamma": gamma, "vega": vega}
 
@@ -42,6 +45,25 @@ def exact_greeks(option: Any, model: Any) -> dict[str, float]:
     assets = [of_asset(i) for i in range(d)]
     exact = {f"{name} {i}": assets[i][name] for name in ("delta", "gamma", "vega") for i in range(d)}
     return exact | {"rho": _slope_and_curvature(lambda h: price(rate=h), centre, 1e-3)[0]}
+
+
+def engine_greeks(option: Any, model: Any, grid: int = 400) -> dict[str, float]:
+    """For a call or put on one asset, under any model that `yardsticks.engines` knows."""
+    from yardsticks.engines import reference
+
+    def price(**changes: Any) -> float:
+        return reference(option, dataclasses.replace(model, **changes), grid=grid)
+
+    def with_vol(h: float) -> float:
+        if isinstance(model, ost.Heston):
+            return price(v0=(model.v0**0.5 + h) ** 2)
+        return price(vol=(lambda t, s: model.vol(t, s) + h) if callable(model.vol) else model.vol + h)
+
+    centre = price()
+    delta, gamma = _slope_and_curvature(lambda h: price(spot=model.spot + h), centre, 0.02 * model.spot.item())
+    vega, _ = _slope_and_curvature(with_vol, centre, 0.01)
+    rho, _ = _slope_and_curvature(lambda h: price(rate=model.rate + h), centre, 0.005)
+    return {"delta 0": delta, "gamma 0": gamma, "vega 0": vega, "rho": rho}
 
 
 def in_order(greeks: ost.Greeks) -> dict[str, ost.Estimate]:

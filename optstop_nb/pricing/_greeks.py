@@ -29,8 +29,10 @@ from ._methods import find_method
 from ._queries import is_alive, require_model, started_at
 from ._sensitivities import CURVATURE, INNER, OFFSETS, SLOPE, Differences, LikelihoodRatios
 from ._strategy import Strategy
+from ..ridge._planner import fit_auto
 from ..stopping._duality import Policy, Solution
 from ..stopping._evaluator import Task, reward_today, settled
+from ..stopping._problems import Problem
 
 # %% ../../nbs/05_pricing/08_greeks.ipynb #6716d4eb
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -125,23 +127,22 @@ def _with_vol(model: Any, d: int, i: int, h: float) -> Model:
     return _replace(model, vol=model.vol + (h if d == 1 else h * (np.arange(d) == i)))
 
 # %% ../../nbs/05_pricing/08_greeks.ipynb #2a0ee21e
-_SPOT_STEP, _PARAMETER_STEP, _LEAST_SPREAD = 0.4, 0.1, 0.01
+_SPOT_STEP, _PARAMETER_STEP, _LEAST_SPREAD = 0.3, 0.1, 0.01
 
 
-def _first_spreads(problem: OptionProblem) -> Array:
-    """For each asset's price at the first date, the standard deviation of a normal law with the same quartiles."""
+def _first_step(problem: OptionProblem) -> tuple[Array, Array, Array]:
+    """The size of each price, its spread at the first date as a share of that, and a sample of those prices."""
     shocks = sobol_normals(draw_shifts(1, problem.n_shocks, Streams(0).rng()), 1024)
-    low, high = np.quantile(
-        problem.branch(0, problem.start[None], shocks)[:, : problem.n_assets], [0.25, 0.75], axis=0
-    )
-    return np.asarray((high - low) / 1.349, float)
+    spots, prices = problem.start[: problem.n_assets], problem.branch(0, problem.start[None], shocks)
+    sizes, prices = np.where(spots == 0, 1.0, np.abs(spots)), prices[:, : len(spots)].astype(float)
+    low, high = np.quantile(prices, [0.25, 0.75], axis=0)  # 1.349 standard deviations apart, for a normal law
+    return sizes, np.clip((high - low) / 1.349 / sizes, _LEAST_SPREAD, 0.3), prices
 
 
-def _differences(problem: OptionProblem, policy: Policy | None) -> tuple[Differences, list[str]]:
-    """The estimator, and the name of each of its rows."""
+def _differences(problem: OptionProblem) -> tuple[tuple[OptionProblem, ...], Array, list[str]]:
+    """The changed problems, the weights that combine their values, and the name of each row of weights."""
     d, model, times = problem.n_assets, problem.model, problem.times
-    sizes = np.where(problem.start[:d] == 0, 1.0, np.abs(problem.start[:d]))
-    spreads = np.clip(_first_spreads(problem) / sizes, _LEAST_SPREAD, 0.3)
+    sizes, spreads, _ = _first_step(problem)
     moved, rows = [problem], [("value", 1, np.zeros(0))]
 
     def add(variants: list[OptionProblem], **formulas: Array) -> None:
@@ -170,7 +171,44 @@ def _differences(problem: OptionProblem, policy: Policy | None) -> tuple[Differe
     weights = np.zeros((len(rows), len(moved)))
     for row, (name, first, formula) in zip(weights, rows, strict=True):
         row[first : first + len(formula)], row[0] = formula, (name == "value") - formula.sum()
-    return Differences(problem, policy, tuple(moved), weights), [name for name, *_ in rows]
+    return tuple(moved), weights, [name for name, *_ in rows]
+
+# %% ../../nbs/05_pricing/08_greeks.ipynb #586eb320
+_THINNEST = 0.25  # the least eigenvalue of the prices' correlation for which the paths surround a moved one
+
+
+@dataclass(frozen=True, eq=False)
+class _Scattered(OptionProblem):
+    """The problem with one more shock for each asset, which moves its start."""
+
+    width: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["n_shocks"] += self.n_assets
+
+    def step(self, k: int, x: Array, z: Array) -> Array:
+        if k == 0:
+            x = x.copy()
+            x[:, : self.n_assets] *= np.exp(self.width * z[:, -self.n_assets :])
+        return super().step(k, x, z)
+
+    def branch(self, k: int, x: Array, z: Array) -> Array:
+        return super().branch(k, x, z) if k else Problem.branch(self, k, x, z)
+
+
+def _fit_for_steps(
+    problem: OptionProblem, policy: Policy | None, task: Task
+) -> tuple[OptionProblem, Policy | None]:
+    """A policy that is sound wherever the steps lead, and the problem that it was fitted to."""
+    sizes, spreads, prices = _first_step(problem)
+    standardized = (prices - prices.mean(axis=0)) / (sizes * spreads)
+    if problem.n_steps == 1 or np.linalg.eigvalsh(standardized.T @ standardized / len(prices))[0] > _THINNEST:
+        return problem, policy
+    width = 2 * spreads * (_SPOT_STEP + _PARAMETER_STEP * math.sqrt(problem.times[-1] / problem.times[1]))
+    scattered = _Scattered(problem.option, problem.model, width)
+    fitting = dataclasses.replace(task, streams=task.streams.child("scattered"), n_paths=None)
+    return scattered, fit_auto(scattered, fitting).policy
 
 # %% ../../nbs/05_pricing/08_greeks.ipynb #382373a7
 _DEFAULT_PATHS, _FEWEST_PATHS, _BATCH_NUMBERS = 16_384, 2048, 2**17
@@ -187,8 +225,9 @@ def _simulate(problem: OptionProblem, policy: Policy | None, task: Task) -> tupl
         estimator, n = ratios, task.n_paths or _DEFAULT_PATHS
         names = ["value", *np.repeat(["delta", "gamma", "vega"], problem.n_assets).tolist(), "rho"]
     else:
-        estimator, names = _differences(problem, policy)
-        n = task.n_paths or max(_FEWEST_PATHS, 4 * _DEFAULT_PATHS // (len(estimator.moved) + 3))
+        moved, weights, names = _differences(problem)
+        estimator = Differences(*_fit_for_steps(problem, policy, task), moved, weights)
+        n = task.n_paths or max(_FEWEST_PATHS, 4 * _DEFAULT_PATHS // (len(moved) + 3))
     size = int(np.clip(_BATCH_NUMBERS // (INNER * max(problem.n_shocks, len(problem.start))), 8, 2048))
     work = functools.partial(_batch, estimator, task.streams.child("greeks"), n, size)
     means, squares = sum(task.runner.distribute(work, range(0, n, size), "Greeks"), np.zeros((2, len(names)))) / n

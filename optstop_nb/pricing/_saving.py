@@ -202,7 +202,7 @@ def _make_probe(problem: Problem, solution: Solution, own: Mapping[str, Any]) ->
     questions = [q for q, suspects in _SUSPECTS.items() if own.keys() & suspects or q == "continuation value"]
     rng, probe = Streams(0).rng(), []
     stride = math.ceil(_PROBE_PATHS * (len(problem.start) + problem.n_shocks) * problem.n_steps / _PROBE_NUMBERS)
-    x = np.tile(problem.start, (_PROBE_PATHS, 1))
+    x = np.tile(problem.start, (_PROBE_PATHS if own else _PROBE_PATHS // 8, 1))
     for k in range(problem.n_steps + 1):
         z = rng.standard_normal((len(x), problem.n_shocks)) if k < problem.n_steps else None
         for question in questions if k in (0, problem.n_steps) or k % stride == 0 else ():

@@ -1,0 +1,139 @@
+"""Greeks against quadrature, closed forms and finite-difference engines."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import optstop_nb as ost
+from yardsticks import cases
+from yardsticks.engines import reference
+from yardsticks.greeks import engine_greeks, exact_greeks, in_order
+from yardsticks.strategies import CASES, DATES, Bachelier, skew
+
+PUT, ONE = ost.Bermudan(ost.Put(105), DATES), ost.BlackScholes(100, 0.06, 0.3)
+GEOMETRIC = ost.Bermudan(ost.Put(105, on="geomean"), DATES)
+
+
+def assert_agree(greeks, exact, bias=0.0):
+    found = in_order(greeks)
+    assert found.keys() == exact.keys()
+    scores = {name: (abs(found[name].value - x) - bias * abs(x)) / found[name].stderr for name, x in exact.items()}
+    assert max(scores.values()) < 4, scores
+    assert found["delta 0"].stderr < 0.02 * abs(exact["delta 0"])  # or agreeing would be no feat
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        pytest.param(PUT, ONE, id="put"),
+        pytest.param(
+            ost.Bermudan(ost.Call(100), [0.1, 0.15, 1]), ost.BlackScholes(100, -0.01, 0.2, 0.05), id="uneven"
+        ),
+        pytest.param(ost.Bermudan(ost.Put(105), DATES, ost.Barrier(lower=80)), ONE, id="knock-out"),
+        pytest.param(ost.European(ost.Call(90), DATES, ost.Barrier(75, 160)), ONE, id="corridor"),
+        pytest.param(ost.Bermudan(ost.Put(1.05e7), DATES), ost.BlackScholes(1e7, 0.06, 0.3), id="large"),
+        pytest.param(GEOMETRIC, cases.unequal_model(3), id="basket"),
+        pytest.param(GEOMETRIC, ost.BlackScholes([95, 105], 0.06, [0.2, 0.3], corr=1), id="singular"),
+    ],
+)
+def test_against_quadrature(option, model):
+    assert_agree(ost.greeks(option, model, n_paths=4096, seed=1), exact_greeks(option, model))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "case",
+    [
+        cases.put(),
+        cases.put(44, 0.4, 2),
+        *(cases.knock_out(*key) for key in cases.KNOCK_OUT),
+        *(cases.geometric_put(d)[0] for d in (2, 5, 10)),
+    ],
+)
+def test_the_standard_cases_at_default_effort(case):
+    assert_agree(ost.greeks(*case, seed=1), exact_greeks(*case))
+
+
+@pytest.mark.parametrize(
+    ("option", "model"),
+    [
+        pytest.param(PUT, ost.BlackScholes(100, ost.Curve([0.5, 1], [0.03, 0.08]), 0.3), id="rate curve"),
+        pytest.param(PUT, ost.BlackScholes(100, 0.06, ost.Curve([0.5, 1], [0.2, 0.4])), id="vol curve"),
+        pytest.param(PUT, ost.BlackScholes(100, 0.06, 0.3, cash_dividends=[(0.4, 3)]), id="dividend"),
+        pytest.param(ost.European(ost.Put(105), DATES), ost.Merton(100, 0.06, 0.15, 1, -0.2, 0.2), id="merton"),
+        pytest.param(
+            ost.European(ost.Put(105), [0.25]), ost.Heston(100, 0.06, 0.09, 2, 0.06, 0.4, -0.6), id="heston"
+        ),
+        pytest.param(PUT, ost.LocalVol(100, 0.06, skew), id="local vol", marks=pytest.mark.slow),
+        pytest.param(PUT, ost.Heston(100, 0.06, 0.09, 2, 0.06, 0.4, -0.6), id="heston put", marks=pytest.mark.slow),
+        pytest.param(ost.American(ost.Put(105), 0.5), ONE, id="american", marks=pytest.mark.slow),
+    ],
+)
+def test_against_quantlib(option, model):
+    # The standard errors leave out the errors of time steps and of difference formulas, on both sides.
+    assert_agree(ost.greeks(option, model, n_paths=2048, seed=1), engine_greeks(option, model), bias=1e-3)
+
+
+def test_an_american_says_that_its_greeks_are_those_of_a_grid():
+    option = ost.American(ost.Put(105), 0.25)
+    greeks = ost.greeks(option, ONE, method="lsm", n_train=2000, tol=1, n_paths=512, seed=1)
+    down, up = (reference(option, dataclasses.replace(ONE, spot=spot), grid=100) for spot in (99, 101))
+    assert abs(greeks.delta[0].value - (up - down) / 2) < 4 * greeks.delta[0].stderr
+    assert f"on {len(greeks.strategy.dates)} dates" in greeks.notes[0]
+
+
+def test_an_own_model_has_delta_and_gamma_and_says_what_it_lacks():
+    greeks = ost.greeks(ost.European(ost.Call(110), [1.0]), Bachelier(), n_paths=2048, seed=1)
+    for found, exact in ((greeks.delta[0], norm.cdf(-1 / 3)), (greeks.gamma[0], norm.pdf(-1 / 3) / 30)):
+        assert abs(found.value - math.exp(-0.06) * exact) < 4 * found.stderr + 1e-3 * exact  # the step's own error
+    assert greeks.vega is None and greeks.rho is None and "no vega" in repr(greeks) and "no rho" in repr(greeks)
+
+
+def test_without_volatility_a_call_in_the_money_is_a_forward():
+    greeks = ost.greeks(ost.European(ost.Call(90), DATES), ost.BlackScholes(100, 0.06, 0), n_paths=64, seed=1)
+    exact = [1, 0, 0, 0.75 * 90 * math.exp(-0.045)]
+    rounding = [1e-4, 1e-3, 0.03, 0.03]  # 1e-5, of a price of 100 in float32, times the weights of each formula
+    for found, value, room in zip(in_order(greeks).values(), exact, rounding, strict=True):
+        assert abs(found.value - value) < 4 * found.stderr + room
+
+
+@pytest.mark.parametrize(
+    ("option", "delta", "note"),
+    [
+        (ost.Bermudan(ost.Put(300), [0, *DATES]), -1, "exercised today"),
+        (ost.American(ost.Put(110), 0), -1, "exercised today"),
+        (ost.Bermudan(ost.Put(105), DATES, ost.Barrier(upper=90)), 0, "knocked out today"),
+    ],
+)
+def test_an_option_that_ends_today(option, delta, note):
+    greeks = ost.greeks(option, ONE, n_paths=64, seed=1)
+    assert [estimate.value for estimate in in_order(greeks).values()] == pytest.approx([delta, 0, 0, 0])
+    assert note in greeks.notes[0]
+
+
+def test_the_standard_errors_match_the_scatter_of_repeats():
+    strategy, n = CASES["auto-put"].fit(), 60
+    runs = [in_order(strategy.greeks(n_paths=256, seed=seed, n_jobs=1)) for seed in range(n)]
+    for name in runs[0]:
+        values, errors = np.array([(run[name].value, run[name].stderr) for run in runs]).T
+        assert abs(math.log(values.std(ddof=1) / math.sqrt(np.mean(errors**2)))) < 4 / math.sqrt(2 * n)
+
+
+def test_a_seed_repeats_on_any_number_of_threads_and_from_a_file(tmp_path):
+    first = ost.greeks(PUT, ONE, n_paths=5000, n_jobs=1)
+    first.strategy.save(tmp_path / "a")
+    assert in_order(ost.load(tmp_path / "a").greeks(n_paths=5000, seed=first.seed, n_jobs=3)) == in_order(first)
+
+
+def test_bad_requests():
+    with pytest.raises(TypeError, match="need an option and a model"):
+        CASES["lsm-problem"].fit().greeks()
+    with pytest.raises(TypeError, match="option must be"):
+        ost.greeks(ONE, PUT)
+    with pytest.raises(TypeError, match="Did you mean 'n_paths'"):
+        ost.greeks(PUT, ONE, npaths=10)
+    with pytest.raises(ValueError, match="n_paths"):
+        ost.greeks(PUT, ONE, n_paths=1)

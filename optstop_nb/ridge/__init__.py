@@ -1,1 +1,1 @@
-"""The default method: ridge networks for the continuation value, and their martingale by inner Sobol averages."""
+"""The default method: ridge networks for the continuation value, and their martingale by inner averages."""

@@ -93,7 +93,7 @@ class Size(NamedTuple):
 
     n_ridges: int
     n_states: int
-    n_inner: int  # Sobol points behind each target
+    n_inner: int  # inner points behind each target
     n_steps: int  # of Gauss-Newton for each network; five times as many for the first, which starts from nothing
 
 

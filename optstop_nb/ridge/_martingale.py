@@ -10,7 +10,8 @@ import numpy as np
 
 from ..core._checks import Array
 from ..core._compile import kernel
-from ..core._sobol import draw_shifts, sobol_normals
+from ..core._nets import net_normals
+from ..core._sobol import draw_shifts
 from ._networks import Network
 from ..stopping._duality import take_rows
 from ..stopping._features import feature_blocks
@@ -65,11 +66,11 @@ class RidgePolicy:
         return out
 
     def expected_value(self, problem: Problem, k: int, x: Array, shifts: Array, n_inner: int) -> Array:
-        """The Sobol average in (1) for each state, under its own row of `shifts`."""
+        """The inner average in (1) for each state, under its own row of `shifts`."""
         size = states_per_block(problem, n_inner)
         blocks = [slice(begin, begin + size) for begin in range(0, len(x), size)]
         return np.concatenate(
-            [self.mean_next_value(problem, k, x[b], sobol_normals(shifts[b], n_inner)) for b in blocks]
+            [self.mean_next_value(problem, k, x[b], net_normals(shifts[b], n_inner)) for b in blocks]
         )
 
 # %% ../../nbs/04_ridge/03_martingale.ipynb #7c2cae92

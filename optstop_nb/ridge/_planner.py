@@ -158,7 +158,7 @@ def _plan(
 
 
 def fit_auto(problem: Problem, task: Task) -> Solution:
-    """`method="auto"`: ridge networks and their Sobol martingale, sized to the task's tolerance."""
+    """`method="auto"`: ridge networks and their nested martingale, sized to the task's tolerance."""
     policy, spent, n_inner = no_networks(problem), 0.0, 0
     view = choose_view(
         problem, problem.views, policy, problem.n_steps - 1, task.streams.child("view", 0), task.runner

@@ -15,7 +15,7 @@ from ._checks import Array
 # %% ../../nbs/01_core/01_estimates.ipynb #9aa1f317
 def z_score(confidence: float) -> float:
     """The half-width of a two-sided normal interval, in standard errors."""
-    return NormalDist().inv_cdf((1 + confidence) / 2)
+    return -NormalDist().inv_cdf((1 - confidence) / 2)
 
 
 def rounded(value: float, error: float) -> str:

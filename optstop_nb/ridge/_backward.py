@@ -4,8 +4,9 @@
 __all__ = ['training_states', 'feature_widths', 'with_logs', 'choose_view', 'Size', 'no_networks', 'fit_networks']
 
 # %% ../../nbs/04_ridge/04_backward.ipynb #80d45ce5
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,19 +22,17 @@ from ..stopping._features import feature_blocks
 from ..stopping._problems import Problem, View
 
 # %% ../../nbs/04_ridge/04_backward.ipynb #9e60ba98
-def training_states(problem: Problem, n: int, rng: np.random.Generator, last: int) -> list[Array]:
-    """`n` states for each of the steps `0..last`."""
-    stretch = 1 + 0.5 * rng.random(n) / math.sqrt(
-        problem.n_shocks
-    )  # many shocks stretched together leave their bulk
-    states = [np.asfortranarray(np.tile(problem.start, (n, 1)))]
-    for k in range(last):
-        x = problem.step(k, states[-1], (rng.standard_normal((problem.n_shocks, n)) * stretch).T)
+def training_states(problem: Problem, n: int, rng: np.random.Generator) -> Iterator[Array]:
+    """`n` states for each of the steps `0..J-1` in turn."""
+    # Many shocks stretched together would leave their bulk, so the stretch shrinks with their number.
+    stretch = 1 + 0.5 * rng.random(n) / math.sqrt(problem.n_shocks)
+    yield (x := np.asfortranarray(np.tile(problem.start, (n, 1))))
+    for k in range(problem.n_steps - 1):
+        x = problem.step(k, x, (rng.standard_normal((problem.n_shocks, n)) * stretch).T)
         alive = problem.alive(k + 1, x)
         if alive is not None and alive.any():
             x[~alive] = x[rng.choice(np.flatnonzero(alive), n - alive.sum())]
-        states.append(np.asfortranarray(x))
-    return states
+        yield (x := np.asfortranarray(x))
 
 # %% ../../nbs/04_ridge/04_backward.ipynb #5be23db1
 def _targets(
@@ -53,7 +52,7 @@ def _targets(
     return y, 1 / (1 + 30 * np.maximum(problem.reward(k, x) - y, 0) / y.std())
 
 # %% ../../nbs/04_ridge/04_backward.ipynb #ceb1a958
-_TRIAL_STATES, _TRIAL_INNER, _TRIAL_RIDGES, _TRIAL_STEPS = 1024, 128, 8, 6
+_TRIAL_STATES, _TRIAL_INNER, _TRIAL_RIDGES, _TRIAL_STEPS = 1024, 64, 8, 6
 
 
 def feature_widths(problem: Problem, view: View) -> list[int]:
@@ -73,7 +72,7 @@ def choose_view(
     if len(views) == 1 or k == 0:
         return views[0]
     rng, n = streams.rng("states"), max(_TRIAL_STATES, 16 * len(problem.start))
-    x, seen = training_states(problem, n, rng, k)[-1], 3 * n // 4
+    x, seen = next(itertools.islice(training_states(problem, n, rng), k, None)), 3 * n // 4
     y, root_weight = _targets(problem, policy, k, x, _TRIAL_INNER, rng, runner)
 
     def score(view: View) -> float:
@@ -105,7 +104,7 @@ def no_networks(problem: Problem) -> RidgePolicy:
 def fit_networks(problem: Problem, view: View, size: Size, streams: Streams, runner: Runner) -> RidgePolicy:
     """A network for each of the steps `J-1, ..., 1`."""
     rng = streams.rng()
-    states = training_states(problem, size.n_states, rng, problem.n_steps - 1)
+    states = list(training_states(problem, size.n_states, rng))
     networks: list[Network | None] = [None] * (problem.n_steps + 1)
     with progress("fitting", problem.n_steps - 1) as advance:
         for k in range(problem.n_steps - 1, 0, -1):

@@ -33,8 +33,8 @@ _BLOCK_POINTS, _BLOCK_NUMBERS = 2**15, 2**19  # enough to hide Python's overhead
 
 
 def states_per_block(problem: Problem, n_inner: int) -> int:
-    """How many states to branch at a time."""
-    return max(1, min(_BLOCK_POINTS, _BLOCK_NUMBERS // max(len(problem.start), problem.n_shocks)) // n_inner)
+    """How many states to branch at a time: an odd number, as rows a power of two apart fight for cache lines."""
+    return min(_BLOCK_POINTS, _BLOCK_NUMBERS // max(len(problem.start), problem.n_shocks)) // n_inner | 1
 
 
 @dataclass(frozen=True, eq=False)

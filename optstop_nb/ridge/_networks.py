@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core._checks import Array
 from ..core._compile import kernel
-from ._vectors import LANES, fma, load, root, splat, store
+from ..core._vectors import LANES, fma, load, root, splat, store
 
 # %% ../../nbs/04_ridge/01_networks.ipynb #90e2e471
 RIDGES_AT_ONCE = 4
@@ -72,8 +72,8 @@ class Network:
         if self.projection is not None:
             rows[-1] = self.projection.astype(rows[-1].dtype) @ rows[-1]
         n = len(blocks[0])
-        # Always pad: rows that lie a power of two apart compete for the same cache lines.
-        u, done = np.empty((len(self.centre), n + LANES - n % LANES), np.float32), 0
+        # An odd number of vectors: rows that lie a power of two apart compete for the same cache lines.
+        u, done = np.empty((len(self.centre), (-(-n // LANES) | 1) * LANES), np.float32), 0
         if (width := sum(map(len, rows))) != len(u):
             raise ValueError(f"The strategy was fitted to {len(u)} features, but there are now {width}.")
         for block in rows:

@@ -27,7 +27,7 @@ from optstop_nb.stopping._evaluator import (
     samples_needed,
 )
 from ..stopping._paths import training_paths, training_size
-from ..stopping._problems import Problem
+from ..stopping._problems import Problem, View
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #bfcc0050
 _RUNGS = [
@@ -38,12 +38,12 @@ _RUNGS = [
     (64, 1024, 8),
     (96, 1024, 8),
 ]  # ridges, inner, steps
-_FIRST_STATES, _STATES_PER_PARAMETER, _FEWEST_INNER = 2048, 8, 8
+_FIRST_STATES, _STATES_PER_PARAMETER, _FEWEST_INNER = 2080, 8, 8
 
 
 def _point_cost(problem: Problem, widths: list[int], n_ridges: int) -> float:
     """One inner point: its shocks and step, its features, and the network."""
-    return 3 + problem.branch_cost + 0.4 * sum(widths) + 0.012 * n_ridges * (input_sizes(widths, n_ridges)[0] + 6)
+    return 3 + problem.branch_cost + sum(widths) + 0.012 * n_ridges * (input_sizes(widths, n_ridges)[0] + 6)
 
 
 def _fit_cost(problem: Problem, widths: list[int], size: Size) -> float:
@@ -69,7 +69,7 @@ def _solution(problem: Problem, policy: RidgePolicy, point_cost: float, n_inner:
     return Solution(policy, RidgeMartingale(policy, n_inner), problem.n_steps * (n_inner + 8) * point_cost)
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #7944b0e1
-_DECAY = 1.4
+_DECAY, _GROWTH = 1.4, 2.2
 _DIFFERENCE, _GAP = 3, 4  # the pilot's entries after the evaluator's three
 
 
@@ -103,7 +103,8 @@ class _Pilot:
 
     def predict(self, n_inner: int, fit_gain: float = 1.0) -> Moments:
         """The moments expected with `n_inner` points, if a refit divides `a` by `fit_gain`."""
-        ratio = self.fit_share / fit_gain + (1 - self.fit_share) * (self.n_inner / n_inner) ** _DECAY
+        noise = (self.n_inner / n_inner) ** (_DECAY if n_inner > self.n_inner else _GROWTH)
+        ratio = self.fit_share / fit_gain + (1 - self.fit_share) * noise
         mean, gap = self.run.mean.copy(), self.run.estimate(_GAP)
         mean[UPPER] = mean[LOWER] + ratio * (gap.value + gap.stderr)
         scatter, cubes = self.run.scatter.copy(), self.run.cubes.copy()
@@ -136,12 +137,12 @@ def _best_plan(problem: Problem, pilot: _Pilot, point_cost: float, task: Task, f
         noise = (run.estimate(LOWER).half_width + run.estimate(UPPER).half_width) * math.sqrt(
             run.count * cost / task.budget
         )
-        feasible = gap <= tol and work <= task.budget
+        feasible = gap <= tol and work <= task.budget and 2 * n_inner >= pilot.n_inner
         plans.append(_Plan(0.0 if feasible else (gap + noise) / tol, min(work, task.budget), n_inner))
     return min(plans)
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #da6849c2
-_REFIT_GAIN = 3.0
+_REFIT_GAIN, _FEW_FEATURES = 3.0, 2
 
 
 def _plan(
@@ -157,18 +158,24 @@ def _plan(
         n_inner *= 4
 
 
+def _second_view(problem: Problem, policy: RidgePolicy, task: Task) -> View:
+    """The view for larger fits. The middle of the horizon may need other features than its end."""
+    views = tuple(map(with_logs, problem.views))
+    if sum(feature_widths(problem, problem.views[0])) > _FEW_FEATURES:  # else logarithms cost next to nothing
+        views = problem.views + views
+    return choose_view(problem, views, policy, problem.n_steps // 2, task.streams.child("view", 1), task.runner)
+
+
 def fit_auto(problem: Problem, task: Task) -> Solution:
     """`method="auto"`: ridge networks and their nested martingale, sized to the task's tolerance."""
+    training_size(problem, task.n_train, _FIRST_STATES)  # refuse a request past the limit before any work
     policy, spent, n_inner = no_networks(problem), 0.0, 0
     view = choose_view(
         problem, problem.views, policy, problem.n_steps - 1, task.streams.child("view", 0), task.runner
     )
     for rung in range(len(_RUNGS)):
-        if rung == 1:  # the middle of the horizon may need other features than its end
-            views = problem.views + tuple(map(with_logs, problem.views))
-            view = choose_view(
-                problem, views, policy, problem.n_steps // 2, task.streams.child("view", 1), task.runner
-            )
+        if rung == 1:
+            view = _second_view(problem, policy, task)
         widths = feature_widths(problem, view)
         size = _size(problem, widths, rung, task)
         policy = fit_networks(problem, view, size, task.streams.child("train", rung), task.runner)

@@ -101,7 +101,7 @@ def _point(data: _Data, weights: Array, projection: Array) -> _Point:
     )
 
 # %% ../../nbs/04_ridge/02_training.ipynb #a3594f9d
-_SLICE = 1024
+_SLICE = 1040  # rows a power of two apart would fight for cache lines
 _FIRST_DAMPING, _LEAST_DAMPING, _LINEAR_DAMPING = 1e-4, 1e-7, 3e-6
 _TRIES, _WORTHWHILE = 6, 0.005
 
@@ -153,6 +153,9 @@ def _descend(data: _Data, point: _Point, n_steps: int, runner: Runner) -> _Point
     return point
 
 # %% ../../nbs/04_ridge/02_training.ipynb #7a9e8f68
+_CANDIDATES, _SHARPEST = 6, 30
+
+
 def _trend(rows: Array, data: _Data) -> Array:
     """The unit vector of the targets' regression on `rows`."""
     weighted = rows * data.root_weight.astype(np.float64)
@@ -172,6 +175,21 @@ def _new_ridges(data: _Data, u: Array, n_ridges: int, rng: np.random.Generator) 
     return weights
 
 
+def _best_ridges(data: _Data, u: Array, n_ridges: int, rng: np.random.Generator) -> Array:
+    """Ridges chosen one by one from many candidates, each for the most that it takes off the residual."""
+    weights = _new_ridges(data, u, _CANDIDATES * n_ridges, rng)
+    weights[::2] *= _SHARPEST ** rng.random((len(weights[::2]), 1))
+    rows = np.vstack([np.vstack([u, np.hypot(1, weights @ u)]) * data.root_weight, data.y])
+    gram, chosen = rows @ rows.T, []
+    floor = 1e-9 * gram.diagonal()[:-1] + 1e-30  # a candidate with less left is already spanned
+    for turn in range(len(u) + n_ridges):
+        gain = gram[-1, :-1] ** 2 / (np.abs(gram.diagonal()[:-1]) + floor)
+        gain[chosen] = -1
+        chosen.append(pick := turn if turn < len(u) else int(gain.argmax()))
+        gram -= np.outer(gram[pick], gram[pick] / (abs(gram[pick, pick]) + floor[pick]))
+    return weights[np.array(chosen[len(u) :]) - len(u)]
+
+# %% ../../nbs/04_ridge/02_training.ipynb #885b63fd
 def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.random.Generator) -> _Point:
     direct, wide = slice(data.n_direct), slice(data.n_direct, None)
     sd = np.divide(1, data.scale, out=np.zeros_like(data.scale), where=data.scale > 0)
@@ -184,7 +202,7 @@ def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.rand
     projection /= stretch[:, None]
     u = data.inputs(projection)
     if start is None:
-        return _point(data, _new_ridges(data, u, n_ridges, rng), projection)
+        return _point(data, _best_ridges(data, u, n_ridges, rng), projection)
 
     centre = np.append(
         data.centre[direct], [] if start.projection is None else start.projection @ data.centre[wide]

@@ -12,6 +12,7 @@ import operator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ..core._batches import Runner
 from ..core._checks import Array, as_count, as_float, as_probability
@@ -194,8 +195,10 @@ def summarize(problem: Problem, solution: Solution, run: Moments, tol: float | N
     """The bounds that the moments of a run give."""
     lower, upper = run.estimate(LOWER, confidence), run.estimate(UPPER, confidence)
     known = max(reward_today(problem), problem.floor)
-    rounding = 1e-9 * max(problem.scale, abs(lower.value))
-    low, high = max(lower.interval[0] - rounding, known), max(upper.interval[1], known) + rounding
+    rounding = max(1e-9 * problem.scale, 1e-11 * abs(lower.value))
+    z = z_score(confidence) if run.count >= _FEWEST_GROUPS else -float(stdtrit(run.count - 1, (1 - confidence) / 2))
+    low = max(lower.value - z * lower.stderr - rounding, known)
+    high = max(upper.value + z * upper.stderr, known) + rounding
     lower, upper = (Estimate(known, 0.0, confidence) if bound.value < known else bound for bound in (lower, upper))
     plain, controlled = run.variance(PLAIN), run.variance(LOWER)
     reduction = plain / controlled if controlled > 0 else math.inf if plain > 0 else 1.0

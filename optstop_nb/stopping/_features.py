@@ -10,103 +10,106 @@ import numpy as np
 
 from ..core._checks import Array
 from ..core._compile import inlined, kernel
+from ..core._vectors import LANES, fma, in_lanes, larger, load, root, smaller, splat, store
 from ._problems import Problem, View
 
 # %% ../../nbs/02_stopping/01_features.ipynb #1db1a9ce
-_TILE = 512  # states at a time, so that the running results stay in the fastest cache
 _LEADERS = 3
 
 
 @inlined
 def _fourth_power_ratio(entry: Any, best: Any) -> Any:
-    a, b = abs(entry), abs(best)
-    w = min(a, b) / max(a, b, np.float32(1e-30))
-    w = max(w * w, np.float32(1e-4))  # keeps the 16th power clear of subnormal numbers, which are slow
-    return w * w
+    """The fourth power of `w`, kept above 1e-8 so that its own powers stay clear of slow subnormal numbers."""
+    zero = splat(np.float32(0))
+    a, b = larger(entry, zero - entry), larger(larger(best, zero - best), splat(np.float32(1e-30)))
+    w = larger(smaller(a, b) / larger(a, b), splat(np.float32(0.01)))
+    return (w * w) * (w * w)
+
+
+@inlined
+def _norm(best: Any, factor: Any, sign: Any) -> Any:
+    return best * factor if sign > 0 else best / factor
 
 
 @kernel
 def _extremes(x: Array, sign: Any, out: Array) -> None:
-    for begin in range(0, x.shape[1], _TILE):
-        tile = slice(begin, begin + _TILE)
-        first, second, third = out[0, tile], out[1, tile], out[2, tile]
-        n4, n8, n16 = out[3, tile], out[4, tile], out[5, tile]
-        size = len(first)
-        for j in range(size):
-            first[j] = second[j] = third[j] = -np.inf
-        for j in range(size):
-            n4[j] = n8[j] = n16[j] = 0
+    for j in range(0, x.shape[1], LANES):
+        first = second = third = splat(np.float32(-np.inf))
         for i in range(len(x)):
-            row = x[i, tile]
-            for j in range(size):
-                entry, a, b = sign * row[j], first[j], second[j]
-                first[j], second[j], third[j] = max(a, entry), max(b, min(a, entry)), max(third[j], min(b, entry))
+            entry = splat(sign) * load(x, i, j)
+            third = larger(third, smaller(second, entry))
+            second = larger(second, smaller(first, entry))
+            first = larger(first, entry)
+        n4 = n8 = n16 = splat(np.float32(0))
         for i in range(len(x)):
-            row = x[i, tile]
-            for j in range(size):
-                w4 = _fourth_power_ratio(row[j], first[j])
-                w8 = w4 * w4
-                n4[j], n8[j], n16[j] = n4[j] + w4, n8[j] + w8, n16[j] + w8 * w8
-        for rank in range(3):  # the p-th root is 2, 3 or 4 square roots
-            norm = out[_LEADERS + rank, tile]
-            for _ in range(2 + rank):
-                for j in range(size):
-                    norm[j] = np.sqrt(norm[j])
-            for j in range(size):
-                norm[j] = first[j] * (norm[j] if sign > 0 else np.float32(1) / norm[j])
+            w4 = _fourth_power_ratio(load(x, i, j), first)
+            w8 = w4 * w4
+            n4, n8, n16 = n4 + w4, n8 + w8, fma(w8, w8, n16)
+        store(out, 0, j, first)
+        store(out, 1, j, second)
+        store(out, 2, j, third)
+        store(out, 3, j, _norm(first, root(root(n4)), sign))
+        store(out, 4, j, _norm(first, root(root(root(n8))), sign))
+        store(out, 5, j, _norm(first, root(root(root(root(n16)))), sign))
 
 
 def extremes(x: Array, sign: int) -> Array:
     """The three largest entries of each row of `sign * x`, then the norms (1); just the sorted rows if that short."""
-    out = np.empty((2 * _LEADERS, len(x)), np.float32)
-    _extremes(np.ascontiguousarray(x.T, np.float32), np.float32(sign), out)
-    return (out if x.shape[1] > _LEADERS else out[: x.shape[1]]).T
+    rows = in_lanes(x.T)
+    out = np.empty((2 * _LEADERS, rows.shape[1]), np.float32)
+    _extremes(rows, np.float32(sign), out)
+    return (out if x.shape[1] > _LEADERS else out[: x.shape[1]]).T[: len(x)]
 
 # %% ../../nbs/02_stopping/01_features.ipynb #ef490447
 @kernel
 def _shares(x: Array, sign: Any, out: Array) -> None:
-    best, total = np.empty(_TILE, np.float32), np.empty(_TILE, np.float32)
-    for begin in range(0, x.shape[1], _TILE):
-        size = min(_TILE, x.shape[1] - begin)
-        for j in range(size):
-            best[j], total[j] = -np.inf, 0
+    for j in range(0, x.shape[1], LANES):
+        best, total = splat(np.float32(-np.inf)), splat(np.float32(0))
         for i in range(len(x)):
-            row = x[i, begin:]
-            for j in range(size):
-                best[j] = max(best[j], sign * row[j])
+            best = larger(best, splat(sign) * load(x, i, j))
         for i in range(len(x)):
-            row, share = x[i, begin:], out[i, begin:]
-            for j in range(size):
-                share[j] = _fourth_power_ratio(row[j], best[j])
-                total[j] += share[j]
-        for j in range(size):
-            root = np.sqrt(np.sqrt(total[j]))
-            total[j] = best[j] * (root if sign > 0 else np.float32(1) / root) / total[j]
+            w4 = _fourth_power_ratio(load(x, i, j), best)
+            store(out, i, j, w4)
+            total = total + w4
+        factor = _norm(best, root(root(total)), sign) / total
         for i in range(len(x)):
-            share = out[i, begin:]
-            for j in range(size):
-                share[j] *= total[j]
+            store(out, i, j, factor * load(out, i, j))
 
 
 def shares(x: Array, sign: int) -> Array:
     """Equation (2) for each row of `sign * x`."""
-    out = np.empty(x.shape[::-1], np.float32)
-    _shares(np.ascontiguousarray(x.T, np.float32), np.float32(sign), out)
-    return out.T
+    rows = in_lanes(x.T)
+    out = np.empty_like(rows)
+    _shares(rows, np.float32(sign), out)
+    return out.T[: len(x)]
 
 # %% ../../nbs/02_stopping/01_features.ipynb #f1465f47
+@kernel
+def _risks(share: Array, loadings: Array, out: Array) -> None:
+    zero = splat(np.float32(0))
+    for j in range(0, share.shape[1], LANES):
+        size = splat(np.float32(1e-30))
+        for row in (0, 2):  # the shares, then their squares times `size`
+            e0 = e1 = e2 = e3 = mean = own = squares = zero
+            for i in range(len(share)):
+                s = load(share, i, j)
+                if row:
+                    s = s * s * size
+                e0, e1 = fma(splat(loadings[i, 0]), s, e0), fma(splat(loadings[i, 1]), s, e1)
+                e2, e3 = fma(splat(loadings[i, 2]), s, e2), fma(splat(loadings[i, 3]), s, e3)
+                own, mean = fma(splat(loadings[i, 4]), s * s, own), fma(splat(loadings[i, 5]), s, mean)
+                squares = fma(s, s, squares)
+            store(out, row, j, mean)
+            store(out, row + 1, j, root(e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3 + own))
+            size = splat(np.float32(1)) / root(squares + size)
+
+
 def risks(share: Array, loadings: Array) -> Array:
-    """The mean variance and the volatility of the portfolios `share` and `share**2`, for `(d, q)` loadings."""
-    loadings = loadings.astype(np.float32)
-    out = np.empty((4, len(share)), np.float32)
-    soft = share.T
-    sharp = soft * soft
-    sharp /= np.sqrt(sharp.sum(axis=0)) + np.float32(1e-30)
-    for row, holdings in ((0, soft), (2, sharp)):
-        exposures = loadings.T @ holdings
-        out[row] = (loadings**2).sum(axis=1) @ holdings
-        out[row + 1] = np.sqrt(np.einsum("qn,qn->n", exposures, exposures))
-    return out.T
+    """The mean variance and the volatility of the portfolios `share` and `share**2`, for `Problem.loadings`."""
+    rows = in_lanes(share.T)
+    out = np.empty((4, rows.shape[1]), np.float32)
+    _risks(rows, loadings.astype(np.float32, order="C"), out)
+    return out.T[: len(share)]
 
 # %% ../../nbs/02_stopping/01_features.ipynb #18490c00
 def feature_blocks(problem: Problem, view: View, k: int, x: Array, reward: Array | None = None) -> list[Array]:
@@ -127,7 +130,7 @@ def _block(problem: Problem, name: str, k: int, x: Array, known: dict[str, Array
     elif first not in ("top", "bottom"):
         known[name] = problem.feature(name, k, x)
     elif rest == "risk":
-        known[name] = risks(_block(problem, f"{first} shares", k, x, known), problem.loadings[ranked])
+        known[name] = risks(_block(problem, f"{first} shares", k, x, known), problem.loadings)
     else:
         known[name] = (shares if rest == "shares" else extremes)(x[:, ranked], sign)
     return known[name]

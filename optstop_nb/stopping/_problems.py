@@ -61,10 +61,10 @@ class Problem(ABC):
 
     @functools.cached_property
     def loadings(self) -> Array:
-        """`(p, n_shocks)`: the relative move of each column of the state for one unit of each shock, at the start."""
+        """Each ranked column's relative move at the start: four factor loadings, its own and its whole variance."""
         shocks = np.eye(self.n_shocks)
         up, down = (self.step(0, np.tile(self.start, (self.n_shocks, 1)), z) for z in (shocks, -shocks))
-        return np.asarray((up - down) / (np.abs(up) + np.abs(down) + 1e-300)).T
+        return _four_factors(((up - down) / (np.abs(up) + np.abs(down) + 1e-300)).T[: self.n_ranked])
 
     @property
     def step_cost(self) -> float:
@@ -75,6 +75,15 @@ class Problem(ABC):
     def branch_cost(self) -> float:
         """The same for one shock of `branch`."""
         return self.step_cost
+
+
+def _four_factors(moves: Array) -> Array:
+    """The covariance `moves @ moves.T` as the excess of four principal components over the fifth, and a diagonal."""
+    sd = np.linalg.norm(moves, axis=1, keepdims=True)
+    vectors, sizes, _ = np.linalg.svd(moves / (sd + 1e-300), full_matrices=False)
+    vectors, variances = np.pad(vectors[:, :4], [(0, 0), (0, 4)])[:, :4], np.pad(sizes**2, (0, 5))
+    factors = sd * vectors * np.sqrt(variances[:4] - variances[4])
+    return np.hstack([factors, np.maximum(sd**2 - (factors**2).sum(axis=1, keepdims=True), 0), sd**2])
 
 
 def repeat_rows(x: Array, times: int) -> Array:
@@ -146,8 +155,7 @@ class UserProblem(Problem):
         if source.features is not None:
             views = (("own",),)
         elif len(start) > 1:
-            sides = ("top", "bottom")
-            views += tuple((side,) for side in sides) + tuple(("reward", *who_leads(side)) for side in sides)
+            views += (("top",), ("bottom",), ("reward", *who_leads("top")), ("reward", *who_leads("bottom")))
         vars(self).update(start=start, n_steps=source.n_steps, n_shocks=source.n_shocks)
         vars(self).update(can_stop=can_stop, views=views)
 

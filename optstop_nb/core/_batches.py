@@ -5,6 +5,7 @@ __all__ = ['T', 'R', 'progress', 'Runner']
 
 # %% ../../nbs/01_core/03_batches.ipynb #5ee30020
 import functools
+import itertools
 import os
 import pickle
 import sys
@@ -86,10 +87,10 @@ def _as_executor(executor: Any) -> Any:
     return executor
 
 
-def _run_packed(packed: bytes, item: object) -> Any:
+def _run_packed(packed: bytes, items: Sequence[object]) -> list[Any]:
     _keep_freed_memory()
     with _one_blas_thread:
-        return pickle.loads(packed)(item)
+        return list(map(pickle.loads(packed), items))
 
 
 def _in_order(submit: Callable[[T], "Future[R]"], items: Sequence[T], window: int) -> Iterator[R]:
@@ -107,6 +108,7 @@ def _in_order(submit: Callable[[T], "Future[R]"], items: Sequence[T], window: in
 
 # %% ../../nbs/01_core/03_batches.ipynb #2b021565
 _REMOTE_WINDOW = 512  # an executor does not tell its size, so keep enough under way for a large one
+_FEWEST_PARCELS, _LARGEST_PARCEL = 64, 32
 
 
 class Runner:
@@ -141,7 +143,9 @@ class Runner:
         import cloudpickle
 
         submit = functools.partial(self.executor.submit, _run_packed, cloudpickle.dumps(work))
-        return self._counted(_in_order(submit, items, _REMOTE_WINDOW), label, len(items))
+        size = min(max(len(items) // _FEWEST_PARCELS, 1), _LARGEST_PARCEL)
+        parcels = _in_order(lambda i: submit(items[i : i + size]), range(0, len(items), size), _REMOTE_WINDOW)
+        return self._counted(itertools.chain.from_iterable(parcels), label, len(items))
 
     @staticmethod
     def _counted(results: Iterator[R], label: str | None, total: int) -> Iterator[R]:

@@ -10,7 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array
+from ..core._checks import Array, as_array, same_labels
 from ..core._compile import kernel
 from ..core._fast_math import exp32
 from ._cash_dividends import as_schedule, due
@@ -20,6 +20,7 @@ from ._models import Model, as_single, as_term
 
 # %% ../../nbs/03_market/02_black_scholes.ipynb #0a09b61d
 MAX_ASSETS = 2_000
+_CACHE_BYTES = 2**27  # what a model may keep of the numbers that it works out for each period
 
 
 def count_assets(corr: Array, **per_asset: Array) -> int:
@@ -80,7 +81,7 @@ class _Shocks:
         factor = self.factor
         if self.varying is not None and (factor := self.periods.get((t0, t1))) is None:
             factor = _period_factor(*self.varying, t0, t1)
-            if len(self.periods) * factor.nbytes < 2**27:
+            if len(self.periods) * factor.nbytes < _CACHE_BYTES:
                 self.periods[t0, t1] = factor
         return z if factor is None else np.asarray(factor.astype(z.dtype) @ z.T).T
 
@@ -100,6 +101,7 @@ class BlackScholes(Model):
         The correlation of every pair of returns, or their correlation matrix, which may be singular.
     cash_dividends : array_like or dict, optional
         Rows of an ex-date and the amount by which the prices drop on it: one for all assets, or one for each.
+        A dict such as `{0.5: 1.0}` maps ex-dates to amounts.
     """
 
     spot: ArrayLike
@@ -111,6 +113,7 @@ class BlackScholes(Model):
     cash_dividends: ArrayLike | Mapping[float, ArrayLike] = ()
 
     def __post_init__(self) -> None:
+        same_labels(spot=self.spot, vol=self.vol, dividend=self.dividend, corr=self.corr)
         terms = {
             "spot": as_array("spot", self.spot, above=0),
             "vol": as_term("vol", self.vol, suspicious=3, at_least=0),
@@ -121,12 +124,18 @@ class BlackScholes(Model):
         own.update({name: t if isinstance(t, Curve) else np.broadcast_to(t, d) for name, t in terms.items()})
         own.update(rate=as_single("rate", self.rate), corr=corr, cash_dividends=as_schedule(self.cash_dividends, d))
         shocks = _Shocks(correlation_matrix(corr, d), own["vol"])
-        own.update(_shocks=shocks, n_shocks=shocks.count, _zeros=np.zeros(d))
+        own.update(_shocks=shocks, n_shocks=shocks.count, _known={})
 
     def _moments(self, t0: float, t1: float) -> tuple[Array, Array]:
         """The mean and the standard deviation of each log return."""
-        variance = integral(self.vol, t0, t1, power=2) + vars(self)["_zeros"]
-        return integral(self.rate, t0, t1) - integral(self.dividend, t0, t1) - variance / 2, np.sqrt(variance)
+        known: dict[tuple[float, float], tuple[Array, Array]] = vars(self)["_known"]
+        if (moments := known.get((t0, t1))) is None:
+            variance = np.broadcast_to(integral(self.vol, t0, t1, power=2), np.shape(self.spot))
+            mean = integral(self.rate, t0, t1) - integral(self.dividend, t0, t1) - variance / 2
+            moments = mean, np.sqrt(variance)
+            if len(known) * mean.nbytes < _CACHE_BYTES:
+                known[t0, t1] = moments
+        return moments
 
     def step(self, t0: float, t1: float, x: Array, z: Array) -> Array:
         mean, spread = self._moments(t0, t1)

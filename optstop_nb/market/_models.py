@@ -45,6 +45,7 @@ class Model(ABC):
 
     def __init_subclass__(cls) -> None:
         # What a parent knows about its own step is no longer true of a new one.
+        # Three definitions are those of Model, a parent and this class.
         if "step" in vars(cls) and sum("step" in vars(base) for base in cls.__mro__) > 2:
             for name in ("log_law", "_branch", "_exchangeable", "_yields"):
                 if name not in vars(cls):

@@ -15,8 +15,9 @@ import numpy as np
 from ..core._checks import Array, as_array, as_count, as_float, as_output
 from ._cash_dividends import as_schedule, cut_period, drop
 from ._contracts import Bermudan, Contract
+from ._curves import Curve, integral
 from ._models import Model
-from ._payoffs import Underlying, Vanilla, as_underlying, check_assets, underlying
+from ._payoffs import Put, Underlying, Vanilla, as_underlying, check_assets, underlying
 from ..stopping._problems import MAX_WIDTH, Problem, View, private_copy, repeat_rows, who_leads
 
 # %% ../../nbs/03_market/05_option_problem.ipynb #c4d311ea
@@ -43,9 +44,9 @@ def sub_steps(grid: list[float], n_shocks: int, z: Array) -> Iterator[tuple[floa
         from scipy.fft import idct
 
         shocks = idct(shocks, axis=0, norm="ortho")
-    normal = (np.sqrt(np.diff(grid) / (grid[-1] - grid[0])) - s**-0.5).astype(z.dtype)
-    if (size := normal @ normal) > 1e-6:
-        shocks -= np.outer(normal, (2 / size * normal) @ shocks)
+    mirror = (np.sqrt(np.diff(grid) / (grid[-1] - grid[0])) - s**-0.5).astype(z.dtype)
+    if (size := mirror @ mirror) > 1e-6:
+        shocks -= np.outer(mirror, (2 / size * mirror) @ shocks)
     for i in range(s):
         yield grid[i], grid[i + 1], shocks[i].reshape(n_shocks, -1).T
 
@@ -92,6 +93,34 @@ def _watched(option: Contract, on: Underlying | None, d: int) -> Underlying | No
         )
     return "spot" if on in (None, "running_mean") else on
 
+# %% ../../nbs/03_market/05_option_problem.ipynb #5b570288
+_WIDEST_SPREAD = 2.5
+
+
+def _notes(option: Contract, model: Model, grids: list[list[float]]) -> tuple[str, ...]:
+    if not grids:
+        return ()
+    notes, vol = [], getattr(model, "vol", None)
+    if model.max_step is not None:
+        step = max(np.diff(grid).max() for grid in grids)
+        notes.append(f"The interval does not cover the error of the model's time steps of {step:.3g} years.")
+    capped = isinstance(option.payoff, Put) or (option.knock_out is not None and option.knock_out.upper is not None)
+    if isinstance(vol, float | np.ndarray | Curve) and not capped:
+        spread = math.sqrt(np.max(integral(vol, 0, grids[-1][-1], power=2)))
+        if spread > _WIDEST_SPREAD:
+            notes.append(
+                f"vol times the root of the maturity is {spread:.3g}. Unless the payoff is bounded, rises too rare to"
+                " be sampled carry much of the price, and the interval may lie below it."
+            )
+    return tuple(notes)
+
+
+def _scale(on: Underlying | None, spot: Array) -> float:
+    """The size of the underlying today, with no cancelling between the legs of a spread; 0 if it is unknown."""
+    if on is None:
+        return 0.0
+    return float(underlying(tuple(np.abs(on)) if isinstance(on, tuple) else on, np.abs(spot)[None])[0])
+
 # %% ../../nbs/03_market/05_option_problem.ipynb #96454957
 class _OptionLayout(Problem):
     """The sizes, dates and features of an option's problem."""
@@ -116,25 +145,16 @@ class _OptionLayout(Problem):
         schedule = as_schedule(model.cash_dividends, d)
         grids = _time_grids(model, schedule, times)
         n_shocks = as_count("n_shocks", model.n_shocks) * max((len(grid) - 1 for grid in grids), default=1)
-        if model.max_step is not None and grids:
-            step = max(np.diff(grid).max() for grid in grids)
-            vars(self)["notes"] = (
-                f"The interval does not cover the error of the model's time steps of {step:.3g} years.",
-            )
 
-        can_stop = np.isin(times, dates if isinstance(option, Bermudan) else dates[-1])
-        vars(self).update(start=start, n_steps=len(times) - 1, n_shocks=n_shocks, can_stop=can_stop)
-        vars(self).update(
-            times=times, n_assets=d, n_ranked=d, on=on, watched=watched, _grids=grids, _schedule=schedule
-        )
-        vars(self).update(
-            views=_views(on if watched in (None, on) or d == 1 else None, d, model._exchangeable(), len(start) > d),
-            floor=0.0 if on or isinstance(option, Bermudan) else -math.inf,
-            scale=float(underlying(tuple(np.abs(on)) if isinstance(on, tuple) else on, np.abs(spot)[None])[0])
-            if on
-            else 0.0,
-            _discounts=[as_float("discount(t)", model.discount(t), above=0) for t in times.tolist()],
-        )
+        own = vars(self)
+        own.update(start=start, n_steps=len(times) - 1, n_shocks=n_shocks, times=times, n_assets=d, n_ranked=d)
+        own.update(on=on, watched=watched, _grids=grids, _schedule=schedule, scale=_scale(on, spot))
+        own["can_stop"] = np.isin(times, dates if isinstance(option, Bermudan) else dates[-1])
+        own["floor"] = 0.0 if on or isinstance(option, Bermudan) else -math.inf
+        led_by = on if watched in (None, on) or d == 1 else None
+        own["views"] = _views(led_by, d, model._exchangeable(), len(start) > d)
+        own["notes"] = _notes(option, model, grids)
+        own["_discounts"] = [as_float("discount(t)", model.discount(t), above=0) for t in times.tolist()]
 
     @property
     def _sub_steps(self) -> list[int]:
@@ -206,9 +226,9 @@ class OptionProblem(_OptionLayout):
 
     @property
     def step_cost(self) -> float:
-        return super().step_cost * (1 + self.n_assets / 400)  # correlating the shocks is quadratic
+        return super().step_cost * (1 + self.n_assets / 400)  # correlating 400 assets doubles the cost
 
     @property
     def branch_cost(self) -> float:
-        compiled = type(self.model)._branch is not Model._branch
+        compiled = type(self.model)._branch is not Model._branch  # about ten times faster
         return self.step_cost / (10 if compiled else 1) + (0 if self.on else 3.0 * self.n_assets)

@@ -4,7 +4,6 @@
 __all__ = ['fit_and_evaluate', 'price', 'solve']
 
 # %% ../../nbs/05_pricing/03_price.ipynb #89bcad83
-import time
 from typing import Any
 
 from ..core._batches import Runner
@@ -14,18 +13,16 @@ from ..market._models import Model
 from ..market._option_problem import OptionProblem
 from ._american import price_american
 from ._methods import find_method
-from ._results import Result
+from ._results import Result, make_result
 from ._strategy import Strategy
-from ..stopping._duality import Solution
-from ..stopping._evaluator import Task, settled
+from ..stopping._evaluator import Task, fit_and_bound
 from ..stopping._problems import Problem, StoppingProblem, UserProblem
 
 # %% ../../nbs/05_pricing/03_price.ipynb #51d8439f
 def fit_and_evaluate(problem: Problem, method: str, options: dict[str, Any], task: Task) -> Result:
     """Fit a strategy by `method`, and bound the value with it."""
-    fit, start = find_method(method, options), time.perf_counter()
-    solution = Solution(None) if settled(problem, task.confidence) else fit(problem, task)
-    return Strategy(problem, solution, method)._evaluate(task, time.perf_counter() - start)
+    solution, bounds, seconds = fit_and_bound(problem, find_method(method, options), task)
+    return make_result(bounds, Strategy(problem, solution, method), task.streams.seed, *seconds)
 
 # %% ../../nbs/05_pricing/03_price.ipynb #55aeafa2
 def price(

@@ -127,12 +127,10 @@ class Strategy(_Tables):
     ) -> Result:
         """Bounds from new paths, with no new fit. The arguments are those of `price`."""
         with Runner(n_jobs, executor) as runner:
-            return self._evaluate(Task(Streams.from_seed(seed), runner, tol, None, n_paths, confidence, max_effort))
-
-    def _evaluate(self, task: Task, fit_seconds: float = 0.0) -> Result:
-        start = time.perf_counter()
-        bounds = evaluate(self._problem, self._solution, task)
-        return make_result(bounds, self, task.streams.seed, fit_seconds, time.perf_counter() - start)
+            task = Task(Streams.from_seed(seed), runner, tol, None, n_paths, confidence, max_effort)
+            start = time.perf_counter()
+            bounds = evaluate(self._problem, self._solution, task)
+        return make_result(bounds, self, task.streams.seed, 0.0, time.perf_counter() - start)
 
     def greeks(
         self,

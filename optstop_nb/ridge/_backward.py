@@ -24,7 +24,7 @@ from ..stopping._problems import Problem, View
 # %% ../../nbs/04_ridge/04_backward.ipynb #9e60ba98
 def training_states(problem: Problem, n: int, rng: np.random.Generator) -> Iterator[Array]:
     """`n` states for each of the steps `0..J-1` in turn."""
-    # Many shocks stretched together would leave their bulk, so the stretch shrinks with their number.
+    # Less with many shocks, or the paths would leave the region that matters.
     stretch = 1 + 0.5 * rng.random(n) / math.sqrt(problem.n_shocks)
     yield (x := np.asfortranarray(np.tile(problem.start, (n, 1))))
     for k in range(problem.n_steps - 1):
@@ -93,7 +93,7 @@ class Size(NamedTuple):
     n_ridges: int
     n_states: int
     n_inner: int  # inner points behind each target
-    n_steps: int  # of Gauss-Newton for each network; five times as many for the first, which starts from nothing
+    n_iter: int  # of Gauss-Newton for each network; five times as many for the first, which starts from nothing
 
 
 def no_networks(problem: Problem) -> RidgePolicy:
@@ -110,8 +110,8 @@ def fit_networks(problem: Problem, view: View, size: Size, streams: Streams, run
         for k in range(problem.n_steps - 1, 0, -1):
             x, later = states.pop(), networks[k + 1]
             y, root_weight = _targets(problem, RidgePolicy(view, tuple(networks)), k, x, size.n_inner, rng, runner)
-            n_steps = size.n_steps * (5 if later is None else 1)
+            n_iter = size.n_iter * (5 if later is None else 1)
             blocks = feature_blocks(problem, view, k, x)
-            networks[k] = train(blocks, y, root_weight, size.n_ridges, n_steps, rng, runner, later)
+            networks[k] = train(blocks, y, root_weight, size.n_ridges, n_iter, rng, runner, later)
             advance()
     return RidgePolicy(view, tuple(networks))

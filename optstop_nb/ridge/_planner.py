@@ -30,14 +30,8 @@ from ..stopping._paths import training_paths, training_size
 from ..stopping._problems import Problem, View
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #bfcc0050
-_RUNGS = [
-    (16, 128, 3),
-    (24, 256, 4),
-    (32, 256, 6),
-    (48, 512, 6),
-    (64, 1024, 8),
-    (96, 1024, 8),
-]  # ridges, inner, steps
+# Ridges, inner points behind each target, and Gauss-Newton iterations.
+_RUNGS = [(16, 128, 3), (24, 256, 4), (32, 256, 6), (48, 512, 6), (64, 1024, 8), (96, 1024, 8)]
 _FIRST_STATES, _STATES_PER_PARAMETER, _FEWEST_INNER = 2080, 8, 8
 
 
@@ -50,23 +44,24 @@ def _fit_cost(problem: Problem, widths: list[int], size: Size) -> float:
     n, p = size.n_states, n_parameters(widths, size.n_ridges)
     gauss_newton = n * p * (0.012 * p + 1) + 0.01 * p**3
     targets = n * size.n_inner * _point_cost(problem, widths, size.n_ridges)
-    return (problem.n_steps - 1) * targets + (problem.n_steps + 3) * size.n_steps * gauss_newton
+    return (problem.n_steps - 1) * targets + (problem.n_steps + 3) * size.n_iter * gauss_newton
 
 
 def _size(problem: Problem, widths: list[int], rung: int, task: Task) -> Size:
-    n_ridges, n_inner, n_steps = _RUNGS[rung]
+    n_ridges, n_inner, n_iter = _RUNGS[rung]
     wanted = max(_FIRST_STATES << rung, _STATES_PER_PARAMETER * n_parameters(widths, n_ridges))
     n_states = training_size(problem, task.n_train, wanted)
     while n_ridges and 4 * n_parameters(widths, n_ridges) > n_states:
         n_ridges -= RIDGES_AT_ONCE
-    size = Size(n_ridges, n_states, n_inner // {1: 4, 2: 2}.get(problem.n_shocks, 1), n_steps)
+    size = Size(n_ridges, n_states, n_inner // {1: 4, 2: 2}.get(problem.n_shocks, 1), n_iter)
     while rung == 0 and size.n_inner > _FEWEST_INNER and _fit_cost(problem, widths, size) > task.budget / 2:
         size = size._replace(n_inner=size.n_inner // 2)
     return size
 
 
 def _solution(problem: Problem, policy: RidgePolicy, point_cost: float, n_inner: int) -> Solution:
-    return Solution(policy, RidgeMartingale(policy, n_inner), problem.n_steps * (n_inner + 8) * point_cost)
+    points = n_inner + 8  # the outer shock and the policy, in their small batches, cost about eight points
+    return Solution(policy, RidgeMartingale(policy, n_inner), problem.n_steps * points * point_cost)
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #7944b0e1
 _DECAY, _GROWTH = 1.4, 2.2
@@ -97,7 +92,7 @@ class _Pilot:
 
     @property
     def fit_share(self) -> float:
-        """The part of the variance that is due to the networks: a / (a + b)."""
+        """The part of the variance that is due to the networks, a / (a + b); a pilot cannot tell less than 2%."""
         total = self.run.variance(LOWER)
         return max(1 - self.run.variance(_DIFFERENCE) / 2 / total, 0.02) if total > 0 else 0.0
 
@@ -126,6 +121,7 @@ class _Plan:
 def _best_plan(problem: Problem, pilot: _Pilot, point_cost: float, task: Task, fit_gain: float = 1.0) -> _Plan:
     tol = task.tolerance(problem, pilot.run)
     plans: list[_Plan] = []
+    # Equation (1) is not trusted beyond sixteen times the pilot's size.
     most = min(2**14, _MOST_INNER_NUMBERS // max(len(problem.start), problem.n_shocks), 16 * pilot.n_inner)
     for n_inner in (1 << power for power in range(_FEWEST_INNER.bit_length() - 1, most.bit_length())):
         run = pilot.predict(n_inner, fit_gain)
@@ -137,7 +133,7 @@ def _best_plan(problem: Problem, pilot: _Pilot, point_cost: float, task: Task, f
         noise = (run.estimate(LOWER).half_width + run.estimate(UPPER).half_width) * math.sqrt(
             run.count * cost / task.budget
         )
-        feasible = gap <= tol and work <= task.budget and 2 * n_inner >= pilot.n_inner
+        feasible = gap <= tol / (2 if task.level else 1) and work <= task.budget and 2 * n_inner >= pilot.n_inner
         plans.append(_Plan(0.0 if feasible else (gap + noise) / tol, min(work, task.budget), n_inner))
     return min(plans)
 
@@ -169,7 +165,7 @@ def _second_view(problem: Problem, policy: RidgePolicy, task: Task) -> View:
 def fit_auto(problem: Problem, task: Task) -> Solution:
     """`method="auto"`: ridge networks and their nested martingale, sized to the task's tolerance."""
     training_size(problem, task.n_train, _FIRST_STATES)  # refuse a request past the limit before any work
-    policy, spent, n_inner = no_networks(problem), 0.0, 0
+    policy, spent, n_inner, next_level = no_networks(problem), 0.0, 0, None
     view = choose_view(
         problem, problem.views, policy, problem.n_steps - 1, task.streams.child("view", 0), task.runner
     )
@@ -188,8 +184,12 @@ def fit_auto(problem: Problem, task: Task) -> Solution:
             break
         larger = _size(problem, widths, rung + 1, task)
         refit = _fit_cost(problem, widths, larger)
+        if spent + refit > task.budget:
+            break
         hope = _best_plan(problem, pilot, _point_cost(problem, widths, larger.n_ridges), task, _REFIT_GAIN)
         pays = hope.shortfall < 0.9 * plan.shortfall if plan.shortfall else hope.work + refit < plan.work
-        if not pays or spent + refit > task.budget:
+        if not pays and rung >= task.level:
+            next_level = None if plan.shortfall else rung + 1
             break
-    return replace(_solution(problem, policy, cost, plan.n_inner), pilot=pilot.predict(plan.n_inner))
+    solution = _solution(problem, policy, cost, plan.n_inner)
+    return replace(solution, pilot=pilot.predict(plan.n_inner), next_level=next_level)

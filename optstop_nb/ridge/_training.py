@@ -16,7 +16,8 @@ from ..core._checks import Array
 from ._networks import Network
 
 # %% ../../nbs/04_ridge/02_training.ipynb #b3eab107
-_RIDGES_PER_DIRECTION, _ENTRIES_PER_RIDGE = 4, 25  # the projection grows with the network that it feeds
+# A projection grows with its network: one direction for four ridges, but at most 25 entries for each ridge.
+_RIDGES_PER_DIRECTION, _ENTRIES_PER_RIDGE = 4, 25
 
 
 def input_sizes(widths: Sequence[int], n_ridges: int) -> tuple[int, int]:
@@ -127,11 +128,11 @@ def _normal_equations(data: _Data, point: _Point, begin: int) -> Array:
     return rows @ rows.T
 
 
-def _descend(data: _Data, point: _Point, n_steps: int, runner: Runner) -> _Point:
-    """Up to `n_steps` steps of (1), ending early once a step gains next to nothing."""
+def _descend(data: _Data, point: _Point, n_iter: int, runner: Runner) -> _Point:
+    """Up to `n_iter` steps of (1), ending early once a step gains next to nothing."""
     n, damping = len(data.y), _FIRST_DAMPING
     n_weights, n_linear = point.weights.size, len(point.coef)
-    for _ in range(n_steps):
+    for _ in range(n_iter):
         slices = runner.map(functools.partial(_normal_equations, data, point), range(0, n, _SLICE))
         system = functools.reduce(operator.add, slices)
         gram, gradient = system[:-1, :-1], system[-1, :-1].astype(np.float64)
@@ -180,14 +181,15 @@ def _best_ridges(data: _Data, u: Array, n_ridges: int, rng: np.random.Generator)
     weights = _new_ridges(data, u, _CANDIDATES * n_ridges, rng)
     weights[::2] *= _SHARPEST ** rng.random((len(weights[::2]), 1))
     rows = np.vstack([np.vstack([u, np.hypot(1, weights @ u)]) * data.root_weight, data.y])
-    gram, chosen = rows @ rows.T, []
+    gram = rows @ rows.T
+    chosen: list[int] = []
     floor = 1e-9 * gram.diagonal()[:-1] + 1e-30  # a candidate with less left is already spanned
     for turn in range(len(u) + n_ridges):
         gain = gram[-1, :-1] ** 2 / (np.abs(gram.diagonal()[:-1]) + floor)
         gain[chosen] = -1
         chosen.append(pick := turn if turn < len(u) else int(gain.argmax()))
         gram -= np.outer(gram[pick], gram[pick] / (abs(gram[pick, pick]) + floor[pick]))
-    return weights[np.array(chosen[len(u) :]) - len(u)]
+    return np.take(weights, np.array(chosen[len(u) :]) - len(u), axis=0)
 
 # %% ../../nbs/04_ridge/02_training.ipynb #885b63fd
 def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.random.Generator) -> _Point:
@@ -212,6 +214,7 @@ def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.rand
         [start.weights[:, 0] + slopes @ (centre - start.centre), slopes * np.append(sd[direct], stretch)]
     )
     t = weights @ u
+    # A ridge is idle if it is straight or flat across the data, or if it has become a sharp corner.
     idle = (t.min(axis=1) > 2) | (t.max(axis=1) < -2) | (np.ptp(t, axis=1) < 0.1) | (t.std(axis=1) > 1e3)
     if idle.any():
         weights[idle] = _new_ridges(data, u, idle.sum(), rng)
@@ -223,14 +226,14 @@ def train(
     y: Array,
     root_weight: Array,
     n_ridges: int,
-    n_steps: int,
+    n_iter: int,
     rng: np.random.Generator,
     runner: Runner,
     start: Network | None = None,
 ) -> Network:
     """A network for the values `y` at the `(n, f)` blocks of features, from `start` if there is one."""
     data = _Data(blocks, y, root_weight, n_ridges)
-    point = _descend(data, _first_point(data, n_ridges, start, rng), n_steps, runner)
+    point = _descend(data, _first_point(data, n_ridges, start, rng), n_iter, runner)
     centre, scale, projection = data.centre, data.scale, None
     if data.few:
         projection = point.projection * scale[data.n_direct :]

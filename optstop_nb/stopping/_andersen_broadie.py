@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core._checks import Array, as_count
 from ._duality import Policy, Solution, take_rows
-from ._evaluator import Task
+from ._evaluator import SHOCK_COST, Task
 from ._lsm import fit_lsm
 from ._paths import Paths
 from ._problems import Problem, repeat_rows
@@ -79,5 +79,5 @@ def fit_andersen_broadie(
     assert lsm.policy is not None
     # About half the steps are open, and an inner path runs for about a third of the horizon.
     inner_steps = n_inner * problem.n_steps * (1 + problem.can_stop[1:-1].sum() / 6)
-    cost = inner_steps * (problem.step_cost + 8.0 * problem.n_shocks + lsm.cost / problem.n_steps)
+    cost = inner_steps * (problem.step_cost + SHOCK_COST * problem.n_shocks + lsm.cost / problem.n_steps)
     return Solution(lsm.policy, NestedMartingale(lsm.policy, n_inner), float(cost))

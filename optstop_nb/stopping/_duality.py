@@ -38,7 +38,8 @@ class Solution:
     cost: float = 0.0  # roughly the nanoseconds that the two take for one whole path
     sampler: Sampler = field(default_factory=Sampler)
     notes: tuple[str, ...] = ()  # what the user should know about the fit
-    pilot: Moments | None = None  # a pilot run of this very solution, if the method has made one
+    pilot: Moments | None = None  # the moments that the method has measured or predicted for this solution
+    next_level: int | None = None  # the `Task.level` at which a new fit would have a smaller gap, if there is one
 
 # %% ../../nbs/02_stopping/03_duality.ipynb #6cf3821e
 def stopping_steps(problem: Problem, policy: Policy | None, paths: Paths) -> Array:

@@ -189,7 +189,7 @@ def _best_ridges(data: _Data, u: Array, n_ridges: int, rng: np.random.Generator)
         gain[chosen] = -1
         chosen.append(pick := turn if turn < len(u) else int(gain.argmax()))
         gram -= np.outer(gram[pick], gram[pick] / (abs(gram[pick, pick]) + floor[pick]))
-    return np.take(weights, np.array(chosen[len(u) :]) - len(u), axis=0)
+    return np.array([weights[pick - len(u)] for pick in chosen[len(u) :]])
 
 # %% ../../nbs/04_ridge/02_training.ipynb #885b63fd
 def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.random.Generator) -> _Point:

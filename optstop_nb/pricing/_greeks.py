@@ -39,6 +39,9 @@ from ..stopping._problems import Problem
 class Greeks:
     """The sensitivities of a price, for a change of 1.00 in each parameter.
 
+    The standard errors cover the noise of the paths. With many exercise dates, the error of the fitted boundary
+    can add a percent or two to vega and rho.
+
     Attributes
     ----------
     delta, gamma : tuple of Estimate

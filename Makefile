@@ -3,9 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 BOOK := $(BIN)/python -m tools.notebooks
+# Between them these use every run-time dependency, and they need no development tool but pytest and hypothesis.
+LOWEST_TESTS ?= $(patsubst %,tests/test_%.py,inputs_ordinary inputs_bad pricing_paths pricing_pictures \
+	spline_cv_mars spline_cv_pricing dual_program roots_exact)
 export PYTHONPATH := $(CURDIR)
 
-.PHONY: test test-slow lint export run bench tables demo docs browser lock
+.PHONY: test test-slow test-lowest lint export run bench tables demo docs browser lock
 
 $(READY): requirements-dev.txt pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -32,6 +35,13 @@ test: lint browser
 
 test-slow: $(READY) browser
 	$(BIN)/pytest -q -m slow
+
+# The oldest version of each run-time dependency that pyproject.toml allows, in an environment of its own.
+test-lowest:
+	rm -rf build/lowest && $(PYTHON) -m venv build/lowest
+	$(PYTHON) -m tools.lowest > build/lowest/pins.txt
+	build/lowest/bin/python -m pip install --quiet --no-compile -r build/lowest/pins.txt pytest hypothesis
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/numba MPLBACKEND=agg build/lowest/bin/python -m pytest -q $(LOWEST_TESTS)
 
 export: $(READY)
 	$(BOOK) export

@@ -204,7 +204,7 @@ def _first_point(data: _Data, n_ridges: int, start: Network | None, rng: np.rand
     projection /= stretch[:, None]
     u = data.inputs(projection)
     if start is None:
-        return _point(data, _best_ridges(data, u, n_ridges, rng), projection)
+        return _point(data, _new_ridges(data, u, n_ridges, rng), projection)
 
     centre = np.append(
         data.centre[direct], [] if start.projection is None else start.projection @ data.centre[wide]
@@ -234,6 +234,10 @@ def train(
     """A network for the values `y` at the `(n, f)` blocks of features, from `start` if there is one."""
     data = _Data(blocks, y, root_weight, n_ridges)
     point = _descend(data, _first_point(data, n_ridges, start, rng), n_iter, runner)
+    if start is None:
+        other = _point(data, _best_ridges(data, point.u, n_ridges, rng), point.projection)
+        if other.loss < point.loss:
+            point = _descend(data, other, n_iter, runner)
     centre, scale, projection = data.centre, data.scale, None
     if data.few:
         projection = point.projection * scale[data.n_direct :]

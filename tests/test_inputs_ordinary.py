@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.stats import binom, norm
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer
@@ -445,6 +445,24 @@ def test_a_tolerance_out_of_reach_warns_and_stays_valid(method):
     assert not result.converged and result.interval[0] <= put_value() <= result.interval[1]
     assert [warning.filename for warning in caught] == [__file__]
     assert str(caught[0].message) in str(result)
+
+
+def test_three_paths_give_an_honest_interval():
+    # Three normal rewards, so Student's law is exact. The normal quantile would miss about 19% of the time.
+    problem = ost.StoppingProblem(0, lambda k, x, z: z, lambda k, x: x[:, 0], n_steps=1, n_shocks=1)
+    strategy = ost.solve(problem, method="lsm", n_train=2, n_paths=3, seed=1).strategy
+    intervals = [strategy.evaluate(n_paths=3, seed=seed, n_jobs=1).interval for seed in range(400)]
+    assert sum(not low <= 0 <= high for low, high in intervals) <= binom.isf(1e-5, 400, 0.05)
+
+
+def test_a_call_whose_value_lies_in_rare_paths_says_so():
+    result = ost.price(ost.European(ost.Call(100), [30]), ost.BlackScholes(100, 0.03, 0.6), tol=50, seed=1)
+    assert any("rare" in note for note in result.notes)
+
+
+def test_a_confidence_next_to_one():
+    result = ost.price(PUT, STOCK, n_paths=2000, confidence=1 - 1e-16, seed=1)
+    assert_holds(result, put_value())
 
 
 def test_the_warning_tells_a_poor_fit_from_a_short_run():

@@ -141,6 +141,15 @@ def test_the_diagnostic_passes_sound_martingales(option, model, options):
     assert check.p_value > 0.001
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("n_paths", [600, 10_000])
+def test_the_diagnostic_raises_false_alarms_at_its_stated_rate(n_paths):
+    strategy = quick(*cases.max_call(5), method="mars").strategy
+    p = np.array([spline_cv.check_martingale(strategy, n_paths=n_paths, seed=seed).p_value for seed in range(200)])
+    assert stats.binomtest(int(np.sum(p < 0.05)), 200, 0.05).pvalue > 0.001
+    assert stats.kstest(p, "uniform").pvalue > 0.001
+
+
 def test_the_diagnostic_catches_a_wrong_covariance():
     class Wrong(ost.BlackScholes):
         def log_law(self, t0, t1, x):

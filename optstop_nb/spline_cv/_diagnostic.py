@@ -23,7 +23,7 @@ from ..stopping._paths import Paths, path_bytes, simulate
 from ..stopping._problems import Problem
 
 # %% ../../nbs/06_spline_cv/08_diagnostic.ipynb #b1b979fe
-_PERIODS, _MOST_VARIABLES, _FEWEST_PATHS = 4, 8, 500
+_PERIODS, _MOST_VARIABLES, _FEWEST_PATHS, _PATHS_PER_VARIABLE = 4, 8, 500, 2000
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,7 @@ def check_increments(increments: ArrayLike, states: ArrayLike | None = None) -> 
         One row a path, at least 500 of them. Column `k` is `M[k + 1] - M[k]`.
     states : (n, J) or (n, J, p) array_like, optional
         Up to 8 variables that are known *before* each increment. The martingale's own value is always used.
+        Allow some 2,000 paths for each, or the p-value may run too small.
 
     Returns
     -------
@@ -151,4 +152,4 @@ def check_martingale(strategy: Any, *, n_paths: int = 10_000, seed: Seed = None)
     with Runner() as runner:
         batches = zip(*runner.map(batch, range(n_batches), "checking"), strict=True)
         increments, states, played = (np.concatenate(arrays) for arrays in batches)
-        return _check(increments, states, played, sampler.group)
+        return _check(increments, states[:, :, : max(n_paths // _PATHS_PER_VARIABLE, 1)], played, sampler.group)

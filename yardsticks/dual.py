@@ -6,8 +6,13 @@ import numpy as np
 from scipy import optimize, sparse, special
 
 from optstop_nb.core._checks import Array
+from optstop_nb.dual import KnockOutMaxCall, Legendre
+from optstop_nb.dual._families import Family, sample_increments
 from optstop_nb.market import Barrier, Bermudan, BlackScholes, Call, even_dates
+from optstop_nb.market._option_problem import OptionProblem
 from optstop_nb.stopping import StoppingProblem
+from optstop_nb.stopping._paths import training_paths
+from optstop_nb.stopping._problems import Problem, UserProblem
 
 # Section 6.1. Nothing is learnt after the first of its two dates, so they are one step that pays max(2U, 1).
 TOY = StoppingProblem(0.0, lambda k, x, z: special.ndtr(z), lambda k, x: np.maximum(2 * x[:, 0], 1), 1, 1)
@@ -38,9 +43,10 @@ def toy_coefficients(degree: int) -> Array:
     return coef
 
 
-def toy_maximum(coef: Array) -> Array:
-    """The toy problem's pathwise maximum under these Legendre coefficients, at 20,000 midpoints of (0, 1)."""
-    u = (np.arange(20_000) + 0.5) / 20_000
+def toy_maximum(coef: Array, u: Array | None = None) -> Array:
+    """The toy problem's pathwise maximum under these Legendre coefficients, at `u` or 20,000 midpoints of (0, 1)."""
+    if u is None:
+        u = (np.arange(20_000) + 0.5) / 20_000
     series = np.concatenate([[0], coef * np.sqrt(2 * np.arange(len(coef)) + 3)])
     return np.asarray(np.maximum(np.maximum(2 * u, 1) - np.polynomial.legendre.legval(2 * u - 1, series), 0))
 
@@ -49,6 +55,21 @@ def toy_moments(coef: Array) -> tuple[float, float]:
     """The mean and the standard deviation of that maximum."""
     maximum = toy_maximum(coef)
     return float(maximum.mean()), float(maximum.std())
+
+
+def _sample(problem: Problem, family: Family, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    paths = training_paths(problem, n, rng)
+    return paths.rewards, sample_increments(family, problem, paths, rng).cumsum(axis=1)
+
+
+def toy_sample(degree: int, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The rewards and the Legendre martingales of section 6.1 on `n` paths, as `minimize_dual` takes them."""
+    return _sample(UserProblem(TOY), Legendre(degree), n, rng)
+
+
+def knock_out_sample(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The rewards and the two martingales of section 6.2 on `n` paths, as `minimize_dual` takes them."""
+    return _sample(OptionProblem(KNOCK_OUT_CALL, KNOCK_OUT_MODEL), KnockOutMaxCall(), n, rng)
 
 
 def written_out(basis: Array) -> Array:
@@ -70,3 +91,23 @@ def highs(rewards: Array, basis: Array, initial: Array | None = None, method: st
     if not found.success:
         raise RuntimeError(f"HiGHS failed: {found.message}")
     return found.x[n_paths:], float(found.fun) / n_paths
+
+
+def highs_differenced(rewards: Array, basis: Array, initial: Array, method: str = "highs") -> tuple[Array, float]:
+    """What `highs` finds for `written_out(basis)`, from a program with only `K + 2` entries a row.
+
+    The unknowns are the slacks and the coefficients, and each row is the difference of a path's successive constraints.
+    """
+    n_paths, n_dates, size = basis.shape
+    changes = np.diff(np.column_stack([initial, rewards[:, 1:]]), axis=1)
+    slacks = sparse.kron(sparse.eye(n_paths), np.diff(np.eye(n_dates), axis=0), format="csr")
+    row, column = np.indices((changes.size, size)).reshape(2, -1)
+    moves = sparse.csr_matrix((np.diff(basis, axis=1).ravel(), (row, row % (n_dates - 1) * size + column)))
+    matrix = sparse.hstack([-slacks, moves], format="csr")
+    matrix.eliminate_zeros()
+    cost, bounds = np.zeros(matrix.shape[1]), np.tile([-np.inf, np.inf], (matrix.shape[1], 1))
+    cost[: rewards.size : n_dates], bounds[: rewards.size, 0] = 1, 0
+    found = optimize.linprog(cost, A_eq=matrix, b_eq=changes.ravel(), bounds=bounds, method=method)
+    if not found.success:
+        raise RuntimeError(f"HiGHS failed: {found.message}")
+    return found.x[rewards.size :], float(found.fun / n_paths + initial.mean())

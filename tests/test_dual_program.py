@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 from optstop_nb.dual import minimize_dual
-from yardsticks.dual import highs, written_out
+from yardsticks.dual import highs, highs_differenced, knock_out_sample, written_out
 
 INCREMENTS = {
     "normal": lambda rng, shape: rng.standard_normal(shape),
@@ -50,6 +50,16 @@ def test_agrees_with_highs_and_reports_exactly_the_unbounded(kind, time_dependen
             found = minimize_dual(rewards, basis, initial, time_dependent=time_dependent)
         assert found.objective == pytest.approx(reference, rel=1e-7, abs=1e-7)
         assert len(caught) == runs_away(full)
+
+
+def test_the_first_dates_of_the_knock_out_call_against_the_differenced_program():
+    rng = np.random.default_rng(1)
+    rewards, basis = (array[:, :13] for array in knock_out_sample(300, rng))
+    initial = rng.normal(20, 5, 300)
+    coef, objective = highs_differenced(rewards, basis, initial)
+    found = minimize_dual(rewards, basis, initial, time_dependent=True)
+    assert found.objective == pytest.approx(objective, rel=1e-7)
+    assert np.allclose(found.coef.ravel(), coef, atol=1e-4)
 
 
 def test_written_out_family_in_any_column_order():

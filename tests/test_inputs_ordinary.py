@@ -101,8 +101,9 @@ def test_one_path_in_a_thousand_ends_in_the_money(kind, strike):
 
 
 @every_method
-def test_two_training_paths_give_a_valid_interval(method):
-    low, high = run(PUT, STOCK, method, n_train=2, n_paths=2000).interval
+@pytest.mark.parametrize("n_train", [2, 30])
+def test_few_training_paths_give_a_valid_interval(method, n_train):
+    low, high = run(PUT, STOCK, method, n_train=n_train, n_paths=2000).interval
     assert 3 < low <= put_value() <= high
 
 

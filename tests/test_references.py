@@ -1,6 +1,6 @@
 """Intervals against values that are known exactly or published.
 
-Each check is made at 99.99% confidence, so that the chance of any false alarm among the seventy is under 1%.
+Each check is made at 99.99% confidence, so that the chance of any false alarm in the file is under 1%.
 Warnings are errors, so a run that misses its tolerance fails too.
 """
 

@@ -3,6 +3,8 @@
 import os
 import platform
 import statistics
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -36,3 +38,16 @@ def median_seconds(call: Callable[[int], object], seeds: Iterable[int]) -> float
         call(seed)
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds)
+
+
+def fresh_process(code: str, **environment: str) -> list[float]:
+    """The numbers that `code` prints when a new interpreter runs it, from the project's root."""
+    root = Path(__file__).resolve().parent.parent
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=os.environ | environment, text=True)
+    return [float(word) for word in output.split()]
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held, interpreter and libraries included. For Linux."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._batches import Runner, progress
+from ..core._batches import Runner, piece_size, progress
 from ..core._checks import Array
 from ..core._sobol import draw_shifts
 from ..core._streams import Streams
@@ -39,7 +39,8 @@ def _targets(
     problem: Problem, policy: RidgePolicy, k: int, x: Array, n_inner: int, rng: np.random.Generator, runner: Runner
 ) -> tuple[Array, Array]:
     """The continuation values at the states `x` of step `k`, and the roots of their weights."""
-    shifts, size = draw_shifts(len(x), problem.n_shocks, rng), 2 * states_per_block(problem, n_inner)
+    shifts, most = draw_shifts(len(x), problem.n_shocks, rng), 2 * states_per_block(problem, n_inner)
+    size = len(x) if 2 * len(x) <= most else piece_size(len(x), most) | 1
 
     def averages(begin: int) -> Array:
         return policy.expected_value(problem, k, x[begin : begin + size], shifts[begin : begin + size], n_inner)

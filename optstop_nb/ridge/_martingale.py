@@ -29,7 +29,7 @@ def _mean_values(reward: Array, standard: Array, offset: float, size: float, ali
         out[a] = total / len(stop)
 
 
-_BLOCK_POINTS, _BLOCK_NUMBERS = 2**15, 2**19  # enough to hide Python's overhead, and few enough to stay in cache
+_BLOCK_POINTS, _BLOCK_NUMBERS = 2**18, 2**20  # enough to hide Python's overhead, and few enough for the last cache
 
 
 def states_per_block(problem: Problem, n_inner: int) -> int:

@@ -105,6 +105,7 @@ def _point(data: _Data, weights: Array, projection: Array) -> _Point:
 _SLICE = 1040  # rows a power of two apart would fight for cache lines
 _FIRST_DAMPING, _LEAST_DAMPING, _LINEAR_DAMPING = 1e-4, 1e-7, 3e-6
 _TRIES, _WORTHWHILE = 6, 0.005
+_FEW_PARAMETERS = 200  # with no more than these, a slice is done before a thread has woken
 
 
 def _normal_equations(data: _Data, point: _Point, begin: int) -> Array:
@@ -132,8 +133,9 @@ def _descend(data: _Data, point: _Point, n_iter: int, runner: Runner) -> _Point:
     """Up to `n_iter` steps of (1), ending early once a step gains next to nothing."""
     n, damping = len(data.y), _FIRST_DAMPING
     n_weights, n_linear = point.weights.size, len(point.coef)
+    each = runner.map if n_weights + point.projection.size > _FEW_PARAMETERS else map
     for _ in range(n_iter):
-        slices = runner.map(functools.partial(_normal_equations, data, point), range(0, n, _SLICE))
+        slices = each(functools.partial(_normal_equations, data, point), range(0, n, _SLICE))
         system = functools.reduce(operator.add, slices)
         gram, gradient = system[:-1, :-1], system[-1, :-1].astype(np.float64)
         gradient[-n_linear:] -= _PENALTY * n * point.coef

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ..core._batches import Runner
+from ..core._batches import Runner, piece_size
 from ..core._checks import Array, as_count, as_float, as_probability
 from ..core._estimates import Estimate, Moments, z_score
 from ..core._streams import Streams
@@ -67,7 +67,7 @@ class Task:
         return max(1e-3 * value, 2e-4 * spread, 1e-5 * problem.scale, np.finfo(float).tiny.item())
 
 # %% ../../nbs/02_stopping/04_evaluator.ipynb #367e638f
-_STEP_WORK, _BATCH_BYTES, _BATCH_PATHS = 2**20, 2**25, 8192
+_STEP_WORK, _BATCH_BYTES, _BATCH_PATHS = 2**23, 2**25, 8192
 SHOCK_COST = 8.0  # nanoseconds to draw one normal
 
 
@@ -77,7 +77,7 @@ def path_cost(problem: Problem, solution: Solution) -> float:
 
 
 def batch_size(problem: Problem, solution: Solution) -> int:
-    """The paths in one batch: a power of two, rounded up to whole groups."""
+    """The most paths in one batch: a power of two, rounded up to whole groups."""
     size = min(
         _STEP_WORK * problem.n_steps / path_cost(problem, solution),
         _BATCH_BYTES / path_bytes(problem),
@@ -104,7 +104,8 @@ def run_paths(
     problem: Problem, solution: Solution, streams: Streams, runner: Runner, end: int, begin: int = 0
 ) -> Moments:
     """The moments of the paths numbered `begin` to `end - 1` in `streams`."""
-    size = batch_size(problem, solution)
+    group = solution.sampler.group
+    size = group * piece_size(math.ceil((end - begin) / group), batch_size(problem, solution) // group)
     work = functools.partial(_batch, problem, solution, streams, end, size)
     run = functools.reduce(operator.add, runner.distribute(work, range(begin, end, size), "pricing"))
     if not np.isfinite(run.scatter).all():
@@ -146,13 +147,17 @@ def _paths_to_run(problem: Problem, solution: Solution, task: Task, run: Moments
 def _run_to_tolerance(problem: Problem, solution: Solution, task: Task) -> tuple[Moments, float]:
     size, group = batch_size(problem, solution), solution.sampler.group
     pilot = solution.pilot or run_paths(
-        problem, solution, task.streams.child("pilot"), task.runner, max(PILOT_PATHS, size, _FEWEST_GROUPS * group)
+        problem,
+        solution,
+        task.streams.child("pilot"),
+        task.runner,
+        max(PILOT_PATHS, size // 8, _FEWEST_GROUPS * group),
     )
     run, done = None, 0
     while done < (
         wanted := _paths_to_run(problem, solution, task, run or pilot, task.tolerance(problem, run or pilot))
     ):
-        end = size * math.ceil((_MARGIN * wanted if wanted > FEWEST_PATHS else wanted) / size)
+        end = group * math.ceil((_MARGIN * wanted if wanted > FEWEST_PATHS else wanted) / group)
         more = run_paths(problem, solution, task.streams.child("evaluate"), task.runner, end, done)
         run, done = more if run is None else run + more, end
     assert run is not None

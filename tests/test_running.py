@@ -278,11 +278,12 @@ def peak_bytes(function, **keywords):
 
 @pytest.mark.parametrize(
     ("keywords", "n_paths"),
-    [({}, 2**14), ({"method": "lsm"}, 2**16), ({"method": "andersen-broadie", "n_inner": 8}, 2**13)],
+    [({}, 2**14), ({"method": "lsm"}, 2**16), ({"method": "andersen-broadie", "n_inner": 8}, 2**14)],
     ids=["auto", "lsm", "andersen-broadie"],
 )
 def test_ten_times_the_paths_take_no_more_memory(keywords, n_paths):
     # The fit is left out, since its peak would hide any growth. Keeping one number a path would break the limit.
+    # The short runs fill two whole batches, beyond which nothing may grow.
     evaluate = ost.price(*PUT, n_paths=n_paths, seed=1, **keywords).strategy.evaluate
     short, long = (peak_bytes(evaluate, n_paths=n, n_jobs=1, seed=1) for n in (n_paths, 10 * n_paths))
     assert long - short < 4 * 9 * n_paths

@@ -34,7 +34,7 @@ def _knock_out() -> Exact:
 
 
 def _best_offer() -> Exact:
-    """Each of six days brings three uniform offers. The best has distribution u**3, so E max(it, c) = (3 + c**4) / 4."""
+    """Six days bring three uniform offers each. The best has the law u**3, so E max(it, c) = (3 + c**4) / 4."""
     problem = ost.StoppingProblem([0.5] * 3, lambda k, x, z: ndtr(z), lambda k, x: x.max(axis=1), 6, 3)
     exact = 0.0
     for _ in range(problem.n_steps):

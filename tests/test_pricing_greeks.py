@@ -48,20 +48,13 @@ def test_against_quadrature(option, model):
     "case",
     [
         cases.put(),
+        cases.put(44, 0.4, 2),
         *(cases.knock_out(*key) for key in cases.KNOCK_OUT),
         *(cases.geometric_put(d)[0] for d in (2, 5, 10)),
     ],
 )
 def test_the_standard_cases_at_default_effort(case):
     assert_agree(ost.greeks(*case, seed=1), exact_greeks(*case))
-
-
-@pytest.mark.slow
-def test_with_many_dates_only_vega_and_rho_show_the_documented_bias():
-    case = cases.put(44, 0.4, 2)
-    found, exact = in_order(ost.greeks(*case, seed=1)), exact_greeks(*case)
-    for name, bias in {"delta 0": 0, "gamma 0": 0, "vega 0": 0.02, "rho": 0.02}.items():
-        assert abs(found[name].value - exact[name]) < 4 * found[name].stderr + bias * abs(exact[name])
 
 
 @pytest.mark.parametrize(

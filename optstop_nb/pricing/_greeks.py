@@ -40,7 +40,7 @@ class Greeks:
     """The sensitivities of a price, for a change of 1.00 in each parameter.
 
     The standard errors cover the noise of the paths. With many exercise dates, the error of the fitted boundary
-    can add a percent or two to vega and rho.
+    can add as much again to vega and rho.
 
     Attributes
     ----------

@@ -236,7 +236,7 @@ def train(
     """A network for the values `y` at the `(n, f)` blocks of features, from `start` if there is one."""
     data = _Data(blocks, y, root_weight, n_ridges)
     point = _descend(data, _first_point(data, n_ridges, start, rng), n_iter, runner)
-    if start is None:
+    if start is None and n_ridges:
         other = _point(data, _best_ridges(data, point.u, n_ridges, rng), point.projection)
         if other.loss < point.loss:
             point = _descend(data, other, n_iter, runner)

@@ -43,7 +43,9 @@ def median_seconds(call: Callable[[int], object], seeds: Iterable[int]) -> float
 def fresh_process(code: str, **environment: str) -> list[float]:
     """The numbers that `code` prints when a new interpreter runs it, from the project's root."""
     root = Path(__file__).resolve().parent.parent
-    output = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=os.environ | environment, text=True)
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=root, env=os.environ | environment, text=True
+    )
     return [float(word) for word in output.split()]
 
 

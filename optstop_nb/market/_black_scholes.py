@@ -86,6 +86,23 @@ class _Shocks:
         return z if factor is None else np.asarray(factor.astype(z.dtype) @ z.T).T
 
 # %% ../../nbs/03_market/02_black_scholes.ipynb #4de531c0
+class _LogReturns:
+    """Gives the mean and the standard deviation of each asset's log return over a period."""
+
+    def __init__(self, rate: float | Curve, vol: Array | Curve, dividend: Array | Curve, d: int) -> None:
+        self.rate, self.vol, self.dividend, self.d = rate, vol, dividend, d
+        self.known: dict[tuple[float, float], tuple[Array, Array]] = {}
+
+    def __call__(self, t0: float, t1: float) -> tuple[Array, Array]:
+        if (moments := self.known.get((t0, t1))) is None:
+            variance = np.broadcast_to(integral(self.vol, t0, t1, power=2), self.d)
+            mean = integral(self.rate, t0, t1) - integral(self.dividend, t0, t1) - variance / 2
+            moments = mean, np.sqrt(variance)
+            if len(self.known) * mean.nbytes < _CACHE_BYTES:
+                self.known[t0, t1] = moments
+        return moments
+
+# %% ../../nbs/03_market/02_black_scholes.ipynb #b408393b
 @dataclass(frozen=True, eq=False)
 class BlackScholes(Model):
     """Correlated lognormal assets.
@@ -124,18 +141,12 @@ class BlackScholes(Model):
         own.update({name: t if isinstance(t, Curve) else np.broadcast_to(t, d) for name, t in terms.items()})
         own.update(rate=as_single("rate", self.rate), corr=corr, cash_dividends=as_schedule(self.cash_dividends, d))
         shocks = _Shocks(correlation_matrix(corr, d), own["vol"])
-        own.update(_shocks=shocks, n_shocks=shocks.count, _known={})
+        moments = _LogReturns(own["rate"], own["vol"], own["dividend"], d)
+        own.update(_shocks=shocks, n_shocks=shocks.count, _returns=moments)
 
     def _moments(self, t0: float, t1: float) -> tuple[Array, Array]:
-        """The mean and the standard deviation of each log return."""
-        known: dict[tuple[float, float], tuple[Array, Array]] = vars(self)["_known"]
-        if (moments := known.get((t0, t1))) is None:
-            variance = np.broadcast_to(integral(self.vol, t0, t1, power=2), np.shape(self.spot))
-            mean = integral(self.rate, t0, t1) - integral(self.dividend, t0, t1) - variance / 2
-            moments = mean, np.sqrt(variance)
-            if len(known) * mean.nbytes < _CACHE_BYTES:
-                known[t0, t1] = moments
-        return moments
+        returns: _LogReturns = vars(self)["_returns"]
+        return returns(t0, t1)
 
     def step(self, t0: float, t1: float, x: Array, z: Array) -> Array:
         mean, spread = self._moments(t0, t1)

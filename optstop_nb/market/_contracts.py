@@ -18,7 +18,7 @@ _SUSPICIOUS_YEARS = 150
 
 
 def even_dates(maturity: float, n: int) -> Array:
-    """The `n` evenly spaced dates `maturity * k / n`, for `k = 1..n`."""
+    """The `n` evenly spaced dates `maturity * k / n`, for `k = 1..n`. `maturity` is in years; today is left out."""
     n = as_count("n", n, at_most=MAX_STEPS)
     return as_float("maturity", maturity, above=0) * (np.arange(1, n + 1) / n)
 

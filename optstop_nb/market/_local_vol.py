@@ -30,7 +30,7 @@ class LocalVol(OneAsset):
     vol : callable
         `vol(t, spots)` maps a time and `(n, 1)` prices to volatilities: `(n, 1)`, `(n,)` or one number for all.
     max_step : float
-        The longest sub-step, in years.
+        The longest sub-step, in years; by default 1/24.
     """
 
     spot: ArrayLike

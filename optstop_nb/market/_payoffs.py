@@ -80,6 +80,7 @@ class Call(Vanilla):
     Parameters
     ----------
     strike : float
+        In the units of the prices. Only with weights may it be negative.
     on : str or (d,) array_like
         "spot", "max", "min", "mean", "geomean", "running_mean", or one weight for each asset.
     """

@@ -68,7 +68,10 @@ def _say(ax: "Axes", text: str) -> None:
 def plot_boundary(
     strategy: Strategy | Result, *, along: int = 0, state: ArrayLike | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw `Strategy.boundary`, whose arguments `along` and `state` are, on `ax` or on new axes. Returns the axes."""
+    """Draw the exercise boundary on `ax` or on new axes. Returns the axes.
+
+    `strategy` may be a `Result`. `along` and `state` are as for `Strategy.boundary`.
+    """
     strategy = _as_strategy(strategy)
     table, ax = strategy.boundary(along=along, state=state), _axes(ax)
     width = _bar_width(table.index) * (0.8 if table.index.nunique() <= 30 else 1.0)

@@ -25,6 +25,15 @@ def fit_and_evaluate(problem: Problem, method: str, options: dict[str, Any], tas
     return make_result(bounds, Strategy(problem, solution, method), task.streams.seed, *seconds)
 
 # %% ../../nbs/05_pricing/03_price.ipynb #55aeafa2
+def _refuse_mix_ups(option: object) -> None:
+    if isinstance(option, StoppingProblem):
+        raise TypeError("option must be a contract, got a StoppingProblem. For that, use solve(problem).")
+    if isinstance(option, Model):
+        raise TypeError(
+            f"option must be a contract, got a {type(option).__name__}. The order is price(option, model)."
+        )
+
+# %% ../../nbs/05_pricing/03_price.ipynb #e638c5df
 def price(
     option: Contract | American,
     model: Model,
@@ -45,12 +54,11 @@ def price(
     Parameters
     ----------
     option : Bermudan, European or American
-        For an `American`, `value` and `interval` are as a rule extrapolated; see `Result.extrapolated`.
+        The result for an `American` is as a rule extrapolated; see `Result.extrapolated`.
     model : Model
         How the assets move, such as `BlackScholes` or `Heston`.
-    method : str
-        How to fit the strategy. "auto" needs no tuning and suits any contract. "lsm" gives a lower bound only,
-        and "andersen-broadie" adds an upper bound to it. The papers' methods are described in their chapters.
+    method : {"auto", "lsm", "andersen-broadie", "mars", "lda-mars", "dual", "sa", "saa"}
+        How to fit the strategy. "auto" needs no tuning and suits any contract. "lsm" gives a lower bound only.
     tol : float, optional
         The half-width wanted for `interval`, or for the lower bound if the method has no upper one. The default
         is 0.1% of the price, but at least 0.001% of the underlying and 0.02% of the payoff's standard deviation.
@@ -64,48 +72,28 @@ def price(
         The same seed gives the same result, on any number of threads or workers. By default a fresh one is drawn,
         and kept as `Result.seed`.
     n_jobs : int
-        The number of threads; -1 for all cores. Your own functions are called from several threads at once.
+        The number of threads; -1 for all cores. Use 1 if a function of yours is not safe in several threads.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Runs the evaluation batches. The fit stays on this machine.
     max_effort : float
         The limit on the work spent to reach `tol`; 1 is about a minute of one core for each phase.
     **options
-        The method's own options. "lsm" takes the polynomial's `degree` (3), or a scikit-learn `regressor` in its
-        place. "andersen-broadie" takes those and `n_inner` (500), the number of inner paths from each state.
+        The method's own: a `degree` (3) or a scikit-learn `regressor` for "lsm", and those and `n_inner` (500)
+        for "andersen-broadie". The papers' methods list theirs in their chapters.
 
     Returns
     -------
     Result
-        The `value`, its `interval`, the `lower` and `upper` bounds, and the fitted `strategy`.
-
-    Raises
-    ------
-    TypeError, ValueError
-        For a bad argument, or if a function of yours returns the wrong shape or a value that is not finite.
-
-    Warns
-    -----
-    UserWarning
-        If `tol` is not reached. The result then has `converged=False`, and its interval is wider but valid.
-
-    See Also
-    --------
-    solve : The same for a stopping problem that is not an option.
+        If `tol` is not reached there is a warning, and `converged` is false; the interval is wider but valid.
 
     Examples
     --------
     >>> import optstop_nb as ost
     >>> put = ost.Bermudan(ost.Put(40), dates=ost.even_dates(1.0, 50))
-    >>> result = ost.price(put, ost.BlackScholes(spot=36, rate=0.06, vol=0.2), tol=0.002, seed=1)
-    >>> round(result.value, 2)
+    >>> round(ost.price(put, ost.BlackScholes(spot=36, rate=0.06, vol=0.2), tol=0.002, seed=1).value, 2)
     4.48
     """
-    if isinstance(option, StoppingProblem):
-        raise TypeError("option must be a contract, got a StoppingProblem. For that, use solve(problem).")
-    if isinstance(option, Model):
-        raise TypeError(
-            f"option must be a contract, got a {type(option).__name__}. The order is price(option, model)."
-        )
+    _refuse_mix_ups(option)
     with Runner(n_jobs, executor) as runner:
         task = Task(Streams.from_seed(seed), runner, tol, n_train, n_paths, confidence, max_effort)
         if isinstance(option, American):
@@ -133,49 +121,18 @@ def solve(
     ----------
     problem : StoppingProblem
         The Markov chain, and the reward for stopping it.
-    method : str
-        How to fit the strategy. "auto" needs no tuning and suits any problem. "lsm" gives a lower bound only,
-        and "andersen-broadie" adds an upper bound to it. The papers' methods are described in their chapters.
+    method : {"auto", "lsm", "andersen-broadie", "dual"}
+        How to fit the strategy. "auto" needs no tuning and suits any problem. "lsm" gives a lower bound only.
     tol : float, optional
         The half-width wanted for `interval`, or for the lower bound if the method has no upper one. The default
         is 0.1% of the value, but at least 0.02% of the reward's standard deviation.
-    n_train : int, optional
-        The number of training paths, in place of the method's choice. They must fit in 2 GB.
-    n_paths : int, optional
-        The number of evaluation paths, in place of as many as `tol` needs; at most 10**10.
-    confidence : float
-        The probability with which the interval holds the true value.
-    seed : int or numpy.random.Generator, optional
-        The same seed gives the same result, on any number of threads or workers. By default a fresh one is drawn,
-        and kept as `Result.seed`.
-    n_jobs : int
-        The number of threads; -1 for all cores. Your own functions are called from several threads at once.
-    executor : concurrent.futures.Executor or distributed.Client, optional
-        Runs the evaluation batches. The fit stays on this machine.
-    max_effort : float
-        The limit on the work spent to reach `tol`; 1 is about a minute of one core for each phase.
-    **options
-        The method's own options. "lsm" takes the polynomial's `degree` (3), or a scikit-learn `regressor` in its
-        place. "andersen-broadie" takes those and `n_inner` (500), the number of inner paths from each state.
+    n_train, n_paths, confidence, seed, n_jobs, executor, max_effort, **options
+        As for `price`.
 
     Returns
     -------
     Result
-        The `value`, its `interval`, the `lower` and `upper` bounds, and the fitted `strategy`.
-
-    Raises
-    ------
-    TypeError, ValueError
-        For a bad argument, or if a function of yours returns the wrong shape or a value that is not finite.
-
-    Warns
-    -----
-    UserWarning
-        If `tol` is not reached. The result then has `converged=False`, and its interval is wider but valid.
-
-    See Also
-    --------
-    price : The same for an option under a model.
+        As for `price`, with a warning if `tol` is not reached.
 
     Examples
     --------

@@ -38,6 +38,7 @@ class Result:
     strategy : Strategy
         The fitted policy and martingale.
     method : str
+        The method that fitted the strategy.
     n_paths : int
         The number of paths behind the bounds.
     seed : int

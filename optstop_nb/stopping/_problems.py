@@ -76,7 +76,7 @@ class Problem(ABC):
         """The same for one shock of `branch`."""
         return self.step_cost
 
-
+# %% ../../nbs/02_stopping/00_problems.ipynb #e589571b
 def _four_factors(moves: Array) -> Array:
     """The covariance `moves @ moves.T` as the excess of four principal components over the fifth, and a diagonal."""
     sd = np.linalg.norm(moves, axis=1, keepdims=True)

@@ -32,10 +32,15 @@ def test_prices_agree_with_quantlib(name, option):
 
 
 @SLOW
-@pytest.mark.parametrize("strike", [70, 100, 140])
-def test_qe_on_andersens_hardest_case(strike):
-    model, option = ost.Heston(100, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9), ost.European(ost.Call(strike), [10.0])
-    assert agrees(ost.price(option, model, n_paths=2048, max_effort=0.1, seed=1), reference(option, model))
+def test_qe_on_andersens_hardest_case():
+    model, rng = ost.Heston(100, 0.0, 0.04, 0.5, 0.04, 1.0, -0.9), np.random.default_rng(1)
+    n, dt = 40_000, model.max_step
+    x = np.tile([100, 0.04], (n, 1))
+    for k in range(round(10 / dt)):
+        x = model.step(k * dt, (k + 1) * dt, x, rng.standard_normal((n, 2)))
+    for strike in (70, 100, 140):
+        paid, exact = np.maximum(x[:, 0] - strike, 0), reference(ost.European(ost.Call(strike), [10.0]), model)
+        assert abs(paid.mean() - exact) < 4 * paid.std() / math.sqrt(n)
 
 
 @pytest.mark.parametrize(

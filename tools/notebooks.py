@@ -73,6 +73,7 @@ def check() -> None:
 def run(path: Path, slow: bool) -> None:
     """Run a notebook and store its outputs. Without `slow`, the slow cells keep the outputs they have."""
     from nbclient import NotebookClient
+    from nbclient.exceptions import CellExecutionError
 
     book = nbformat.read(path, as_version=4)
     client = NotebookClient(
@@ -84,14 +85,19 @@ def run(path: Path, slow: bool) -> None:
         resources={"metadata": {"path": str(path.parent)}},
     )
     client.reset_execution_trackers()
-    with client.setup_kernel():
-        for index, cell in enumerate(book.cells):
-            if cell.cell_type == "code" and (slow or not SLOW.search(cell.source)):
-                client.execute_cell(cell, index)
-                # Progress bars and warnings go to stderr, and they hold timings and local paths.
-                cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
-    nbformat.write(book, path)
-    nbdev("nbdev_clean", ROOT, "--fname", str(path.resolve()))
+    try:
+        with client.setup_kernel():
+            for index, cell in enumerate(book.cells):
+                if cell.cell_type == "code" and (slow or not SLOW.search(cell.source)):
+                    client.execute_cell(cell, index)
+                    # Progress bars and warnings go to stderr, and they hold timings and local paths.
+                    cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    except CellExecutionError:  # keep the work of the cells before it, which may have taken minutes
+        book.cells[index].outputs = []
+        raise
+    finally:
+        nbformat.write(book, path)
+        nbdev("nbdev_clean", ROOT, "--fname", str(path.resolve()))
 
 
 def main() -> None:

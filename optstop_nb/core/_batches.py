@@ -4,6 +4,7 @@
 __all__ = ['T', 'R', 'progress', 'piece_size', 'Runner']
 
 # %% ../../nbs/01_core/03_batches.ipynb #5ee30020
+import ctypes
 import functools
 import itertools
 import os
@@ -24,38 +25,54 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # %% ../../nbs/01_core/03_batches.ipynb #395879ed
-class _OneBlasThread:
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (SciPy loads a BLAS of its own, which the search below must find)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+# %% ../../nbs/01_core/03_batches.ipynb #01db3512
+_TRIM, _MAP, _USUAL_SIZE = -1, -3, 128 << 10  # glibc's numbers for the two settings, and their default
+_LARGE_BLOCK = 31 << 20  # just under the largest size that glibc will learn
+
+
+@contextmanager
+def _warm_memory() -> Iterator[None]:
+    trim, mapped = (os.environ.get(f"MALLOC_{name}_THRESHOLD_", "") for name in ("TRIM", "MMAP"))
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" and trim.isdecimal() else None
+    if mallopt is None or mapped or int(trim) >= 2 * _LARGE_BLOCK:
+        np.empty(_LARGE_BLOCK, np.uint8)
+        yield
+        return
+    mallopt(_MAP, _LARGE_BLOCK)
+    mallopt(_TRIM, 2 * _LARGE_BLOCK)
+    try:
+        yield
+    finally:
+        mallopt(_MAP, _USUAL_SIZE)
+        mallopt(_TRIM, int(trim))
+
+# %% ../../nbs/01_core/03_batches.ipynb #10ea3664
+class _ProcessSettings:
     def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limits: Any = None
-
-    @functools.cached_property
-    def _controller(self) -> Any:
-        import scipy.linalg  # noqa: F401  (SciPy loads a BLAS of its own, which the search below must find)
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
+        self._lock, self._users, self._undo = threading.Lock(), 0, ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limits = self._controller.limit(limits=1, user_api="blas")
+                self._undo.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                self._undo.enter_context(_warm_memory())
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limits.restore_original_limits()
+                self._undo.close()
 
 
-_one_blas_thread = _OneBlasThread()
-
-# %% ../../nbs/01_core/03_batches.ipynb #5ab194dd
-@functools.cache
-def _keep_freed_memory() -> None:
-    np.empty(31 << 20, np.uint8)  # just under the largest size that glibc will learn
+_process_settings = _ProcessSettings()
 
 # %% ../../nbs/01_core/03_batches.ipynb #7ad5ad53
 @contextmanager
@@ -93,8 +110,7 @@ def _as_executor(executor: Any) -> Any:
 
 
 def _run_packed(packed: bytes, items: Sequence[object]) -> list[Any]:
-    _keep_freed_memory()
-    with _one_blas_thread:
+    with _process_settings:
         return list(map(pickle.loads(packed), items))
 
 
@@ -124,9 +140,8 @@ class Runner:
         self.executor = _as_executor(executor)
 
     def __enter__(self) -> "Runner":
-        _keep_freed_memory()
         self._stack = ExitStack()
-        self._stack.enter_context(_one_blas_thread)
+        self._stack.enter_context(_process_settings)
         self._pool = ThreadPoolExecutor(self.n_threads)
         self._stack.callback(self._pool.shutdown, cancel_futures=True)
         return self

@@ -77,6 +77,26 @@ def test_against_quantlib(option, model):
     assert_agree(ost.greeks(option, model, n_paths=2048, seed=1), engine_greeks(option, model), bias=1e-3)
 
 
+@pytest.mark.parametrize("corr", [0.0, 0.7])
+def test_volatility_curves_that_cross_within_a_step(corr):
+    """Margrabe's formula for the right to swap one asset for another, with the variance of their ratio."""
+    vols, spots = np.array([[0.1, 0.5], [0.45, 0.15]]), np.array([100.0, 95.0])
+    durations, model = np.array([0.3, 0.7]), ost.BlackScholes(spots, 0.06, ost.Curve([0.3, 1], vols), corr=corr)
+    spread = math.sqrt(durations @ ((vols**2).sum(axis=1) - 2 * corr * vols.prod(axis=1)))
+    d1 = math.log(spots[0] / spots[1]) / spread + spread / 2
+    by_spread = spots[0] * norm.pdf(d1)
+    each = {
+        "delta": [norm.cdf(d1), -norm.cdf(d1 - spread)],
+        "gamma": by_spread / (spots**2 * spread),
+        "vega": by_spread * durations @ (vols - corr * vols[:, ::-1]) / spread,
+    }
+    exact = {f"{name} {i}": values[i] for name, values in each.items() for i in range(2)} | {"rho": 0.0}
+    swap = ost.European(lambda t, s: np.maximum(s[:, 0] - s[:, 1], 0), [0.5, 1])
+    greeks = ost.greeks(swap, model, n_paths=200_000, seed=1)
+    assert_agree(greeks, exact)
+    assert all(vega.stderr < 0.02 * vega.value for vega in greeks.vega)
+
+
 def test_an_american_says_that_its_greeks_are_those_of_a_grid():
     option = ost.American(ost.Put(105), 0.25)
     greeks = ost.greeks(option, ONE, method="lsm", n_train=2000, tol=1, n_paths=512, seed=1)

@@ -83,16 +83,12 @@ _LEAST_VOL, _LEAST_EIGENVALUE = 0.005, 0.02
 
 def _likelihood_ratios(problem: OptionProblem, policy: Policy | None) -> LikelihoodRatios | None:
     model = problem.model
-    if type(model) is not BlackScholes or not isinstance(model.vol, np.ndarray) or max(problem._sub_steps) > 1:
+    if type(model) is not BlackScholes or max(problem._sub_steps) > 1 or levels(model.vol).min() < _LEAST_VOL:
         return None
-    vol, factor = model.vol, vars(model)["_shocks"].factor
-    if vol.min() < _LEAST_VOL or model.n_shocks < problem.n_assets:
+    factor = vars(model)["_shocks"].factor  # its columns' squared lengths are the eigenvalues that are not 0
+    if factor is not None and (factor.shape[1] < len(factor) or (factor**2).sum(axis=0).min() < _LEAST_EIGENVALUE):
         return None
-    if factor is None:
-        return LikelihoodRatios(problem, policy, vol, None, None)
-    if (factor**2).sum(axis=0).min() < _LEAST_EIGENVALUE:
-        return None
-    return LikelihoodRatios(problem, policy, vol, factor, np.linalg.inv(factor).T)
+    return LikelihoodRatios(problem, policy, model)
 
 # %% ../../nbs/05_pricing/08_greeks.ipynb #80f8450d
 def _has_field(model: Model, name: str) -> bool:

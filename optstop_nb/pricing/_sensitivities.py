@@ -4,6 +4,7 @@
 __all__ = ['INNER', 'OFFSETS', 'SLOPE', 'CURVATURE', 'fitted_values', 'decide', 'Step', 'walk', 'LikelihoodRatios', 'Differences']
 
 # %% ../../nbs/05_pricing/07_sensitivities.ipynb #d03c7c0a
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +15,9 @@ import numpy as np
 from ..core._checks import Array
 from ..core._sobol import draw_shifts, sobol_normals
 from ..core._streams import Streams
+from ..market._black_scholes import BlackScholes
+from ..market._correlation import correlation_matrix
+from ..market._curves import integral
 from ..market._option_problem import OptionProblem
 from ._queries import discount, is_alive
 from ..ridge._martingale import RidgePolicy
@@ -82,42 +86,58 @@ def walk(
             return
         x, rows, here = take_rows(x, keep), rows[keep], there[keep]
 
-# %% ../../nbs/05_pricing/07_sensitivities.ipynb #12870efe
-@dataclass(frozen=True, eq=False)
-class LikelihoodRatios:
-    """Equation (3), for lognormal assets with constant volatilities."""
+# %% ../../nbs/05_pricing/07_sensitivities.ipynb #f858311c
+class _StepLaw(NamedTuple):
+    """What the weights need of one step. Each vector is a column."""
 
-    problem: OptionProblem
-    policy: Policy | None
-    vol: Array  # (d,)
-    factor: Array | None  # (d, d), which turns shocks into correlated ones; None for independent assets
-    inverse: Array | None  # (d, d), which turns shocks into u
+    spread: Array  # a
+    growth: Array  # c
+    inverse: Array | None  # (d, d), which turns shocks into u; None for independent assets
+    mean_square: Array  # of each u
+    mean_product: Array  # of the sum over j in vega's weight
+
+
+def _step_laws(model: BlackScholes, corr: Array, times: Array) -> Iterator[_StepLaw]:
+    shocks, identity = vars(model)["_shocks"], np.eye(len(corr))
+    inverse, precision = None, identity
+    for t0, t1 in itertools.pairwise(times):
+        if shocks.factor is not None and (inverse is None or shocks.varying is not None):
+            inverse = np.linalg.inv(shocks.correlate(t0, t1, identity))
+            precision = inverse @ inverse.T
+        spread = model._moments(t0, t1)[1][:, None]
+        growth = np.reshape(integral(model.vol, t0, t1), (-1, 1)) / spread
+        yield _StepLaw(spread, growth, inverse, precision.diagonal()[:, None].copy(), (corr * precision) @ growth)
+
+# %% ../../nbs/05_pricing/07_sensitivities.ipynb #270b57df
+class LikelihoodRatios:
+    """Equation (3), for a Black-Scholes model whose steps have densities."""
+
+    def __init__(self, problem: OptionProblem, policy: Policy | None, model: BlackScholes) -> None:
+        self.problem, self.policy = problem, policy
+        self.corr = correlation_matrix(np.asarray(model.corr), problem.n_assets)
+        self.laws = list(_step_laws(model, self.corr, problem.times))
 
     def _weighted(self, k: int, z: Array, f: Array) -> Array:
         """`(3d + 1, n)` averages of weight times `f`, for `(n * m, d)` shocks and `(n, m)` values."""
-        d, dt, vol = len(self.vol), self.problem.times[k + 1] - self.problem.times[k], self.vol[:, None]
-        e, u = (
-            (z.T if matrix is None else matrix.astype(z.dtype) @ z.T).reshape(d, *f.shape)
-            for matrix in (self.factor, self.inverse)
-        )
-        f = (f / f.shape[1]).astype(z.dtype)
-        a, total, first = vol * math.sqrt(dt), f.sum(axis=1), np.einsum("inm,nm->in", u, f)
-        uf = u * f
+        (a, c, inverse, mean_square, mean_product), d = self.laws[k], len(self.corr)
+        u = z.T if inverse is None else inverse.astype(z.dtype) @ z.T
+        mixed = c.astype(z.dtype) * u if inverse is None else (self.corr * c.T).astype(z.dtype) @ u
+        u, mixed, f = u.reshape(d, *f.shape), mixed.reshape(d, *f.shape), (f / f.shape[1]).astype(z.dtype)
+        uf, total, first = u * f, f.sum(axis=1), np.einsum("inm,nm->in", u, f)
         out = np.zeros((3 * d + 1, len(f)))
         if k == 0:
             size = a * self.problem.start[:d, None]
-            diagonal = 1.0 if self.inverse is None else (self.inverse**2).sum(axis=1)[:, None]
             out[:d] = first / size
-            out[d : 2 * d] = (np.einsum("inm,inm->in", u, uf) - diagonal * total - a * first) / size**2
-        out[2 * d : -1] = (np.einsum("inm,inm->in", e, uf) - total - a * first) / vol
-        out[-1] = dt * (first / a).sum(axis=0)
+            out[d : 2 * d] = (np.einsum("inm,inm->in", u, uf) - mean_square * total - a * first) / size**2
+        out[2 * d : -1] = (np.einsum("inm,inm->in", mixed, uf) - mean_product * total) / a - c * first
+        out[-1] = (self.problem.times[k + 1] - self.problem.times[k]) * (first / a).sum(axis=0)
         return out
 
     def samples(self, n: int, streams: Streams) -> Array:
         """`(3d + 2, n)` independent samples of the value, the deltas, the gammas, the vegas and rho."""
         problem, times = self.problem, self.problem.times
         rough = next(walk(problem, self.policy, problem, 1, streams.child("baseline"))).ahead.mean()
-        value, (greeks, scores) = np.zeros(n), np.zeros((2, 3 * len(self.vol) + 1, n))
+        value, (greeks, scores) = np.zeros(n), np.zeros((2, 3 * len(self.corr) + 1, n))
         for k, rows, here, ahead, inner, shock, forgone in walk(problem, self.policy, problem, n, streams):
             average = ahead.mean(axis=1, dtype=np.float64)
             residual, so_far = average - here, scores[:, rows]

@@ -94,7 +94,7 @@ def test_volatility_curves_that_cross_within_a_step(corr):
     swap = ost.European(lambda t, s: np.maximum(s[:, 0] - s[:, 1], 0), [0.5, 1])
     greeks = ost.greeks(swap, model, n_paths=200_000, seed=1)
     assert_agree(greeks, exact)
-    assert all(vega.stderr < 0.02 * vega.value for vega in greeks.vega)
+    assert all(vega.stderr < 0.02 * max(each["vega"]) for vega in greeks.vega)  # one of the two is near 0
 
 
 def test_an_american_says_that_its_greeks_are_those_of_a_grid():

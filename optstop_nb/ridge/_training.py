@@ -103,7 +103,7 @@ def _point(data: _Data, weights: Array, projection: Array) -> _Point:
 
 # %% ../../nbs/04_ridge/02_training.ipynb #a3594f9d
 _SLICE = 1040  # rows a power of two apart would fight for cache lines
-_FIRST_DAMPING, _LEAST_DAMPING, _LINEAR_DAMPING = 1e-4, 1e-7, 3e-6
+_MOST_FIRST_DAMPING, _LEAST_DAMPING, _LINEAR_DAMPING = 1e-4, 1e-7, 3e-5
 _TRIES, _WORTHWHILE = 6, 0.005
 _FEW_PARAMETERS = 200  # with no more than these, a slice is done before a thread has woken
 
@@ -131,7 +131,7 @@ def _normal_equations(data: _Data, point: _Point, begin: int) -> Array:
 
 def _descend(data: _Data, point: _Point, n_iter: int, runner: Runner) -> _Point:
     """Up to `n_iter` steps of (1), ending early once a step gains next to nothing."""
-    n, damping = len(data.y), _FIRST_DAMPING
+    n, damping = len(data.y), min(max(point.loss / 10, _LEAST_DAMPING), _MOST_FIRST_DAMPING)
     n_weights, n_linear = point.weights.size, len(point.coef)
     each = runner.map if n_weights + point.projection.size > _FEW_PARAMETERS else map
     for _ in range(n_iter):

@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from itertools import groupby
+from itertools import groupby, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -29,11 +29,20 @@ def _printed(text: str) -> str:
     return fenced("\n".join(lines).strip("\n"), "text") if any(lines) else ""
 
 
+def _only_imports(cell: dict[str, Any]) -> bool:
+    return not cell["outputs"] and (not _source(cell) or _IMPORTS.fullmatch(_source(cell)) is not None)
+
+
+def _folded(label: str, cells: list[dict[str, Any]]) -> list[str]:
+    code = "\n\n".join(filter(None, map(_source, cells)))
+    return [f"<details>\n<summary>{label}</summary>", fenced(code, "python"), "</details>"] if code else []
+
+
 class Notebook:
     """A notebook's `title`, `text` and `figures`. Links start from its folder, or with "/" from the root.
 
     With `fold`, each run of code cells shows its outputs first, and then its code behind one click. A chapter's
-    opening imports are always folded.
+    opening cells of imports are always folded.
     """
 
     def __init__(self, root: Path, path: Path, fold: bool = False) -> None:
@@ -53,17 +62,14 @@ class Notebook:
         self.text = "\n\n".join(filter(None, blocks))
 
     def _code(self, cells: list[dict[str, Any]], fold: bool) -> list[str]:
-        code = "\n\n".join(filter(None, map(_source, cells)))
-        imports = self.path.parent.name in CHAPTERS and _IMPORTS.fullmatch(code) is not None
-        fold = fold or imports
-        blocks = []
-        for cell in cells:
-            if not fold and _source(cell):
+        if fold:
+            return [self._output(output) for cell in cells for output in cell["outputs"]] + _folded("Code", cells)
+        imports = list(takewhile(_only_imports, cells)) if self.path.parent.name in CHAPTERS else []
+        blocks = _folded("Imports", imports)
+        for cell in cells[len(imports) :]:
+            if _source(cell):
                 blocks.append(fenced(_source(cell), "python"))
             blocks += map(self._output, cell["outputs"])
-        if fold and code:
-            label = "Imports" if imports else "Code"
-            blocks += [f"<details>\n<summary>{label}</summary>", fenced(code, "python"), "</details>"]
         return blocks
 
     def _output(self, output: dict[str, Any]) -> str:

@@ -1,7 +1,9 @@
 """Executors and a real Dask cluster give the local result, bit for bit."""
 
+import math
 import multiprocessing
 import os
+import platform
 import signal
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -10,6 +12,7 @@ from distributed import Client, LocalCluster
 
 import optstop_nb as ost
 from yardsticks.cases import max_call, put
+from yardsticks.machine import fresh_process
 
 
 def figures(result):
@@ -56,6 +59,40 @@ def test_dask_prices_a_book(client):
     assert isinstance(remote["bad"], ValueError)
     for name in ("lambda", "put"):
         assert figures(remote[name]) == figures(ost.price(*book[name], tol=0.01, seed=5))
+
+
+def test_in_a_large_book_a_lost_contract_fails_alone():
+    class LosesTheThird(ThreadPoolExecutor):
+        sent = 0
+
+        def submit(self, *call):
+            self.sent += 1
+            return super().submit(*((math.sqrt, -1) if self.sent == 3 else call))
+
+    today = ost.Bermudan(ost.Put(40), [0.0]), put()[1]
+    with LosesTheThird(1) as executor, pytest.warns(UserWarning, match="2 was not priced"):
+        book = ost.price_book([today] * 130, seed=1, executor=executor)
+    assert [name for name in book if isinstance(book[name], Exception)] == [2]
+
+
+def test_a_workers_allocator_is_overruled_for_a_run_only():
+    """Under Dask's setting, each large array costs a page fault for every 4 kB."""
+    script = """
+import resource, numpy as np
+from optstop_nb.core._batches import Runner
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(50):
+        np.ones(2**17)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+with Runner(1):
+    print(faults())
+print(faults())
+"""
+    if platform.libc_ver()[0] != "glibc":
+        pytest.skip("The setting is glibc's.")
+    during, after = fresh_process(script, MALLOC_TRIM_THRESHOLD_="65536")
+    assert during < after / 10
 
 
 def test_an_error_on_a_worker_reaches_the_caller(client):

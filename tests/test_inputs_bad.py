@@ -363,3 +363,14 @@ def test_three_correlations_are_accepted_just_when_their_determinant_is_not_nega
         assert cov == pytest.approx(corr, abs=1e-9)
     else:
         assert_refused(ValueError, ["corr", "positive semidefinite"], model, corr=corr)
+
+
+def test_weights_labelled_in_another_order_than_the_spots():
+    model, weights = ost.BlackScholes(pd.Series({"oil": 80, "gas": 3}), 0.05, 0.3), pd.Series({"gas": -1, "oil": 1})
+    for option in (
+        ost.Bermudan(ost.Call(0, on=weights), DATES),
+        ost.Bermudan(ost.Call(0, on="max"), DATES, ost.Barrier(upper=200, on=weights)),
+    ):
+        with pytest.raises(ValueError, match="on is labelled"):
+            ost.price(option, model)
+    assert ost.price(ost.Bermudan(ost.Call(0, on=weights[::-1]), [0.0]), model).value == 77

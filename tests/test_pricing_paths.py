@@ -306,3 +306,13 @@ def test_any_table_is_read_or_refused_in_words(rows, separator):
         assert re.fullmatch(r"[A-Z'\"].*\.", str(error), re.DOTALL)  # ours are sentences, and NumPy's are not
     else:
         assert prices.shape[1] == 2 and np.isfinite(prices).all()
+
+
+def test_ties_on_the_first_date_do_not_fake_antithetic_pairs():
+    ups = np.random.default_rng(1).choice([-1, 1], (4000, 4, 1))
+    assert not any("antithetic" in note for note in price(36 * 1.1 ** ups.cumsum(axis=1)).notes)
+
+
+def test_labels_with_a_unit_do_not_count_the_dates():
+    with pytest.raises(ValueError, match=r"no time 0\.25"):
+        price(pd.DataFrame(simulated(2000)[:, :, 0], columns=["1Y", "2Y", "3Y", "4Y"]))

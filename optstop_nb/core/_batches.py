@@ -156,14 +156,16 @@ class Runner:
         results = _in_order(lambda item: self._pool.submit(work, item), items, 4 * self.n_threads)
         return self._counted(results, label, len(items))
 
-    def distribute(self, work: Callable[[T], R], items: Sequence[T], label: str | None = None) -> Iterator[R]:
-        """The same as `map`, but on the executor if there is one."""
+    def distribute(
+        self, work: Callable[[T], R], items: Sequence[T], label: str | None = None, *, singly: bool = False
+    ) -> Iterator[R]:
+        """The same as `map`, but on the executor if there is one: in parcels, or `singly`."""
         if self.executor is None:
             return self.map(work, items, label)
         import cloudpickle
 
         submit = functools.partial(self.executor.submit, _run_packed, cloudpickle.dumps(work))
-        size = min(max(len(items) // _FEWEST_PARCELS, 1), _LARGEST_PARCEL)
+        size = 1 if singly else min(max(len(items) // _FEWEST_PARCELS, 1), _LARGEST_PARCEL)
         parcels = _in_order(lambda i: submit(items[i : i + size]), range(0, len(items), size), _REMOTE_WINDOW)
         return self._counted(itertools.chain.from_iterable(parcels), label, len(items))
 

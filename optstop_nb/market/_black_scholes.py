@@ -10,7 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, same_labels
+from ..core._checks import Array, as_array, labels_of, same_labels
 from ..core._compile import kernel
 from ..core._fast_math import exp32
 from ._cash_dividends import as_schedule, due
@@ -131,6 +131,7 @@ class BlackScholes(Model):
 
     def __post_init__(self) -> None:
         same_labels(spot=self.spot, vol=self.vol, dividend=self.dividend, corr=self.corr)
+        vars(self)["_labels"] = labels_of(self.spot)
         terms = {
             "spot": as_array("spot", self.spot, above=0),
             "vol": as_term("vol", self.vol, suspicious=3, at_least=0),

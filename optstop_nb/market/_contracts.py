@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_count, as_float, warn
+from ..core._checks import Array, as_array, as_count, as_float, labels_of, warn
 from ._payoffs import Payoff, as_payoff, as_underlying
 from ..stopping._problems import MAX_STEPS
 
@@ -75,7 +75,7 @@ class Barrier:
         if self.lower is not None and self.upper is not None and self.lower >= self.upper:
             raise ValueError(f"lower must be below upper, got lower={self.lower:g} and upper={self.upper:g}.")
         if self.on is not None:
-            vars(self)["on"] = as_underlying(self.on)
+            vars(self).update(on=as_underlying(self.on), _labels=labels_of(self.on))
             if self.on == "running_mean":
                 raise ValueError("A barrier cannot watch on='running_mean'. Leave on out to watch the spot.")
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core._checks import Array, as_array, as_count, as_float, as_output
+from ..core._checks import Array, as_array, as_count, as_float, as_output, same_labels
 from ._cash_dividends import as_schedule, cut_period, drop
 from ._contracts import Bermudan, Contract
 from ._curves import Curve, integral
@@ -104,7 +104,9 @@ def _notes(option: Contract, model: Model, grids: list[list[float]]) -> tuple[st
     if model.max_step is not None:
         step = max(np.diff(grid).max() for grid in grids)
         notes.append(f"The interval does not cover the error of the model's time steps of {step:.3g} years.")
-    capped = isinstance(option.payoff, Put) or (option.knock_out is not None and option.knock_out.upper is not None)
+    payoff, barrier = option.payoff, option.knock_out
+    bounded_put = isinstance(payoff, Put) and (isinstance(payoff.on, str) or np.min(payoff.on) >= 0)
+    capped = bounded_put or (barrier is not None and barrier.upper is not None)
     if isinstance(vol, float | np.ndarray | Curve) and not capped:
         spread = math.sqrt(np.max(integral(vol, 0, grids[-1][-1], power=2)))
         if spread > _WIDEST_SPREAD:
@@ -140,6 +142,8 @@ class _OptionLayout(Problem):
         watched = _watched(option, on, d)
         for quantity in filter(None, (on, watched)):
             check_assets(quantity, d)
+        parts = {"spot": model, "on": option.payoff, "the barrier's on": option.knock_out}
+        same_labels(**{name: getattr(part, "_labels", None) for name, part in parts.items()})
         start = np.concatenate([spot, as_array("factors", model.factors), spot if on == "running_mean" else []])
 
         schedule = as_schedule(model.cash_dividends, d)

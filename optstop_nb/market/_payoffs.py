@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core._checks import Array, as_array, as_choice, as_float, as_function
+from ..core._checks import Array, as_array, as_choice, as_float, as_function, labels_of
 
 # %% ../../nbs/03_market/03_payoffs.ipynb #c1c62997
 Underlying = str | tuple[float, ...]
@@ -63,7 +63,7 @@ class Vanilla:
     _sign: ClassVar[int]
 
     def __post_init__(self) -> None:
-        on = as_underlying(self.on)
+        on, vars(self)["_labels"] = as_underlying(self.on), labels_of(self.on)
         vars(self).update(
             on=on, strike=as_float("strike", self.strike, at_least=0 if isinstance(on, str) else None)
         )

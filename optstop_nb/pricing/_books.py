@@ -96,7 +96,7 @@ def _attempt_all(calls: dict[Hashable, Callable[[], Result]], runner: Runner) ->
     packed = {name: attempt(partial(cloudpickle.dumps, call)) for name, call in calls.items()}
     done = {name: outcome for name, outcome in packed.items() if isinstance(outcome.value, Exception)}
     while waiting := [name for name in calls if name not in done]:
-        answers = runner.distribute(_attempt_packed, [packed[name].value for name in waiting], "book")
+        answers = runner.distribute(_attempt_packed, [packed[name].value for name in waiting], "book", singly=True)
         for name in waiting:
             try:
                 done[name] = pickle.loads(next(answers))

@@ -68,7 +68,7 @@ def _antithetic_pairs(prices: Array) -> Array | None:
     candidates = [rows[: 2 * half].reshape(half, 2), np.column_stack([rows[:half], rows[n - half :]])]
     if n % 2:  # the first half may have the odd path, or the second
         candidates.append(rows[:-1].reshape(2, half).T)
-    if n_dates > 1:
+    if n_dates > 1 and len(np.unique(prices[:, 0, 0])) > 0.9 * n:  # many ties, broken by the move, would fake pairs
         by_first = np.lexsort((move, prices[:, 0, 0]))
         candidates.append(np.column_stack([by_first[:half], by_first[::-1][:half]]))
     for pairs in candidates:

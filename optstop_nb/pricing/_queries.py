@@ -123,11 +123,10 @@ def started_at(problem: _P, start: Array) -> _P:
 
 def _hold_today(problem: Problem, solution: Solution, start: Array) -> float:
     if solution.policy is None and (start != problem.start).any():
-        solution = replace(
-            solution, martingale=None, cost=0.0
-        )  # those of "sa" and "saa" are fair from one start only
+        # The martingales of "sa" and "saa" are fair from one start only.
+        solution = replace(solution, martingale=None, cost=0.0)
     n_paths = int(np.clip(5e7 / path_cost(problem, solution), 256, 2**17))  # about 50 ms of work
-    with Runner() as runner:
+    with Runner(1) as runner:  # users' functions may not be safe on threads
         return float(run_paths(started_at(problem, start), solution, Streams(0), runner, n_paths).mean[LOWER])
 
 

@@ -24,7 +24,7 @@ class Result:
     Attributes
     ----------
     value : float
-        Midway between the bounds; the lower bound if there is no upper one.
+        Midway between the bounds; the lower bound if there is no upper one. But see `extrapolated`.
     interval : (float, float)
         Holds the true value with at least the confidence asked for. Without an upper bound it ends at infinity.
     lower : Estimate

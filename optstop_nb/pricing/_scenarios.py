@@ -23,14 +23,15 @@ def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array
     times, count = found.times, found.prices.shape[1]
     extra = count - len(dates)
     in_order = extra == 0 or (extra == 1 and has_today and dates[0] > 0)
-    if times is not None and not found.calendar:
+    if times is not None and found.unit != "calendar":
         after = np.searchsorted(times, dates).clip(max=count - 1)
         before = (after - 1).clip(min=0)
         near = np.where(abs(times[before] - dates) < abs(times[after] - dates), before, after)
         error = abs(times[near] - dates)
         missed = error > min(0.0051, np.diff(np.union1d(dates, 0.0)).min(initial=1.0) / 3)
         # Labels such as 0, 1, 2 are often a program's default, so they are years only if no other reading fits.
-        counts = is_counter(times) and (near[0] != extra if in_order else times[0] == 0 and not has_today)
+        may_count = found.unit is None and is_counter(times)
+        counts = may_count and (near[0] != extra if in_order else times[0] == 0 and not has_today)
         if not missed.any() and not counts:
             notes = [f"The times differ from the dates by up to {error.max():.2g} years."] * bool(
                 error.max() > 1e-4
@@ -39,7 +40,7 @@ def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array
                 notes.append(f"These times, in years, are not among the dates and were left out: {listed(left)}.")
                 warn(notes[-1])
             return near, notes
-        if not is_counter(times):
+        if not may_count:
             raise ValueError(
                 f"The paths have no time {dates[missed][0]:g}, which is a date of the option. Their times were read"
                 f" as {listed(times)}. Label them in years from today, or as 1, 2, 3 and so on."
@@ -53,7 +54,7 @@ def _columns_for(found: Scenarios, dates: Array, has_today: bool) -> tuple[Array
         raise ValueError(
             f"The {n:,} paths have {count:,} values each, but the option has {len(dates):,} dates. {hint}"
         )
-    if times is not None and found.calendar:
+    if times is not None and found.unit == "calendar":
         years = (times - times[0]) / 365.25
         if (abs(years - (np.union1d(dates, 0.0) if extra else dates - dates[0])) > 0.02 + 0.015 * years).any():
             raise ValueError(
@@ -69,15 +70,17 @@ def on_dates(found: Scenarios, dates: Array) -> tuple[Array, Array | None, tuple
     if found.times is None and 1 < len(first) == len(dates) and np.allclose(first, dates, rtol=0, atol=1e-3):
         note = "The first row holds the option's dates and was read as the header."  # where prices look like times
         found = replace(found, prices=found.prices[len(found.prices) > 1 :], notes=(*found.notes, note))
-    if found.times is not None and not found.calendar and 20_000 < found.times[0] <= found.times[-1] < 100_000:
+    if found.times is not None and found.unit is None and 20_000 < found.times[0] <= found.times[-1] < 100_000:
         note = "The times were read as a spreadsheet's day numbers."
-        found = replace(found, calendar=True, notes=(*found.notes, note))
+        found = replace(found, unit="calendar", notes=(*found.notes, note))
     prices = found.prices
     same = np.allclose(prices[:, 0], prices[0, 0], rtol=1e-9, atol=0)
     columns, notes = _columns_for(found, dates, same)
     if dates[0] == 0 and not same:
         raise ValueError("The option's first date is today, so all paths must begin with the same prices.")
-    first_is_today = columns[0] == 1 if found.times is None or found.calendar else found.times[0] in (0, 1)
+    first_is_today = (
+        columns[0] == 1 if found.times is None or found.unit == "calendar" else found.times[0] in (0, 1)
+    )
     has_today = dates[0] == 0 or (same and columns[0] > 0 and first_is_today)
     if has_today and dates[0] > 0:
         notes.append("The first values, the same on every path, were read as today's prices.")

@@ -141,7 +141,7 @@ class Strategy(_Tables):
         n_jobs: int = -1,
         executor: Any = None,
     ) -> "Greeks":
-        """Delta, gamma, vega and rho, with no new fit. The arguments are those of the function `greeks`."""
+        """Delta, gamma, vega and rho of this strategy. The arguments are those of the function `greeks`."""
         from optstop_nb.pricing._greeks import strategy_greeks  # which imports this module
 
         with Runner(n_jobs, executor) as runner:

@@ -65,6 +65,7 @@ def _solution(problem: Problem, policy: RidgePolicy, point_cost: float, n_inner:
 
 # %% ../../nbs/04_ridge/05_planner.ipynb #7944b0e1
 _DECAY, _GROWTH = 1.4, 2.2
+_LIGHT_STEP = 4e5  # nanoseconds; with less to do at each step, threads only queue for Python's lock
 _DIFFERENCE, _GAP = 3, 4  # the pilot's entries after the evaluator's three
 
 
@@ -86,9 +87,9 @@ class _Pilot:
     def of(cls, problem: Problem, solution: Solution, n_inner: int, streams: Streams, task: Task) -> "_Pilot":
         n = min(batch_size(problem, solution), PILOT_PATHS // 2)
         work = functools.partial(_pilot_batch, problem, solution, streams, n)
-        return cls(
-            functools.reduce(operator.add, task.runner.map(work, range(PILOT_PATHS // n), "planning")), n_inner
-        )
+        light = n * path_cost(problem, solution) < _LIGHT_STEP * problem.n_steps
+        each = map if light else functools.partial(task.runner.map, label="planning")
+        return cls(functools.reduce(operator.add, each(work, range(PILOT_PATHS // n))), n_inner)
 
     @property
     def fit_share(self) -> float:

@@ -148,7 +148,8 @@ class _OptionLayout(Problem):
 
         schedule = as_schedule(model.cash_dividends, d)
         grids = _time_grids(model, schedule, times)
-        n_shocks = as_count("n_shocks", model.n_shocks) * max((len(grid) - 1 for grid in grids), default=1)
+        passes = max((len(grid) - 1 for grid in grids), default=1)
+        n_shocks = as_count("n_shocks", model.n_shocks) * passes
 
         own = vars(self)
         own.update(start=start, n_steps=len(times) - 1, n_shocks=n_shocks, times=times, n_assets=d, n_ranked=d)
@@ -157,12 +158,9 @@ class _OptionLayout(Problem):
         own["floor"] = 0.0 if on or isinstance(option, Bermudan) else -math.inf
         led_by = on if watched in (None, on) or d == 1 else None
         own["views"] = _views(led_by, d, model._exchangeable(), len(start) > d)
+        own["passes"] = passes
         own["notes"] = _notes(option, model, grids)
         own["_discounts"] = [as_float("discount(t)", model.discount(t), above=0) for t in times.tolist()]
-
-    @property
-    def _sub_steps(self) -> list[int]:
-        return [len(grid) - 1 for grid in self._grids]
 
     def feature(self, name: str, k: int, x: Array) -> Array:
         spots = x[:, : self.n_assets]
@@ -235,4 +233,5 @@ class OptionProblem(_OptionLayout):
     @property
     def branch_cost(self) -> float:
         compiled = type(self.model)._branch is not Model._branch  # about ten times faster
-        return self.step_cost / (10 if compiled else 1) + (0 if self.on else 3.0 * self.n_assets)
+        later_passes = 4.0 * self.n_shocks * (1 - 1 / self.passes)  # whose states all differ
+        return self.step_cost / (10 if compiled else 1) + later_passes + (0 if self.on else 3.0 * self.n_assets)

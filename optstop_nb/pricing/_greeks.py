@@ -83,7 +83,7 @@ _LEAST_VOL, _LEAST_EIGENVALUE = 0.005, 0.02
 
 def _likelihood_ratios(problem: OptionProblem, policy: Policy | None) -> LikelihoodRatios | None:
     model = problem.model
-    if type(model) is not BlackScholes or max(problem._sub_steps) > 1 or levels(model.vol).min() < _LEAST_VOL:
+    if type(model) is not BlackScholes or problem.passes > 1 or levels(model.vol).min() < _LEAST_VOL:
         return None
     factor = vars(model)["_shocks"].factor  # its columns' squared lengths are the eigenvalues that are not 0
     if factor is not None and (factor.shape[1] < len(factor) or (factor**2).sum(axis=0).min() < _LEAST_EIGENVALUE):

@@ -34,7 +34,8 @@ _BLOCK_POINTS, _BLOCK_NUMBERS = 2**18, 2**20  # enough to hide Python's overhead
 
 def states_per_block(problem: Problem, n_inner: int) -> int:
     """How many states to branch at a time: an odd number, as rows a power of two apart fight for cache lines."""
-    return min(_BLOCK_POINTS, _BLOCK_NUMBERS // max(len(problem.start), problem.n_shocks)) // n_inner | 1
+    numbers = _BLOCK_NUMBERS * min(max(problem.passes // 16, 1), 8)  # each of many passes pays Python's overhead
+    return min(_BLOCK_POINTS, numbers // max(len(problem.start), problem.n_shocks)) // n_inner | 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ def gaussian_problem(problem: Problem) -> OptionProblem:
     if isinstance(problem, OptionProblem):
         start = private_copy(problem._model_state(problem.start[None]))
         has_law = problem.model.log_law(problem.times[0], problem.times[1], start) is not None
-        if has_law and max(problem._sub_steps) == 1:
+        if has_law and problem.passes == 1:
             return problem
         reason = f"this {type(problem.model).__name__} " + ("takes sub-steps" if has_law else "has no log_law")
     raise ValueError(

@@ -68,6 +68,7 @@ class Task:
 
 # %% ../../nbs/02_stopping/04_evaluator.ipynb #367e638f
 _STEP_WORK, _BATCH_BYTES, _BATCH_PATHS = 2**23, 2**25, 8192
+_MOST_PASSES = 64  # a batch grows with its sub-steps, but Ctrl-C must not wait long for it
 SHOCK_COST = 8.0  # nanoseconds to draw one normal
 
 
@@ -79,7 +80,7 @@ def path_cost(problem: Problem, solution: Solution) -> float:
 def batch_size(problem: Problem, solution: Solution) -> int:
     """The most paths in one batch: a power of two, rounded up to whole groups."""
     size = min(
-        _STEP_WORK * problem.n_steps / path_cost(problem, solution),
+        _STEP_WORK * problem.n_steps * min(problem.passes, _MOST_PASSES) / path_cost(problem, solution),
         _BATCH_BYTES / path_bytes(problem),
         _BATCH_PATHS,
     )

@@ -36,6 +36,7 @@ class Problem(ABC):
     views: tuple[View, ...]  # sets of features to regress on; a method may try them all, or take the first
     n_ranked: int | None = None  # how many leading columns of the state compete for the top; None for all
     floor: float = -math.inf  # no reward is lower, and the last step can always be reached
+    passes: int = 1  # how often one step goes over its states, as with sub-steps in time
     scale: float = 0.0  # a size beside which a value can be called negligible, if one is known
     notes: tuple[str, ...] = ()  # errors that the bounds do not cover
 

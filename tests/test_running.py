@@ -18,6 +18,7 @@ from sklearn.tree import ExtraTreeRegressor
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import optstop_nb as ost
+from optstop_nb.core._batches import Runner
 from yardsticks import cases, classic_problems
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -132,9 +133,22 @@ def test_calls_from_several_threads_do_not_disturb_each_other():
         return figures(ost.price(*PUT, seed=seed))
 
     expected = list(map(run, range(4)))
-    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+    with ThreadPoolExecutor(4) as pool:
         blas = global_state()[1]
         assert list(pool.map(run, range(4))) == expected
+        assert global_state()[1] == blas
+
+
+def test_blas_is_restored_when_one_thread_starts_first_and_another_ends_last():
+    ost.price(*PUT, n_paths=100)
+    blas, first, last = global_state()[1], Runner(1), Runner(1)
+    if max(blas.values()) == 1:
+        pytest.skip("BLAS has one thread anyway.")
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
+        with last:
+            other.submit(first.__exit__).result()
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
         assert global_state()[1] == blas
 
 

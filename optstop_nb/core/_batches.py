@@ -30,7 +30,15 @@ def _thread_pools() -> Any:
     import scipy.linalg  # noqa: F401  (SciPy loads a BLAS of its own, which the search below must find)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_blas_threads(limits: int | list[dict[str, Any]]) -> None:
+    _thread_pools().limit(limits=limits)
+    with (
+        _thread_pools().limit()
+    ):  # leaving a block gives up this thread's claim, so that another can undo the limit
+        pass
 
 # %% ../../nbs/01_core/03_batches.ipynb #01db3512
 _TRIM, _MAP, _USUAL_SIZE = -1, -3, 128 << 10  # glibc's numbers for the two settings, and their default
@@ -61,7 +69,8 @@ class _ProcessSettings:
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._undo.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+                self._undo.callback(_set_blas_threads, _thread_pools().info())
+                _set_blas_threads(1)
                 self._undo.enter_context(_warm_memory())
             self._users += 1
 
@@ -142,7 +151,7 @@ class Runner:
     def __enter__(self) -> "Runner":
         self._stack = ExitStack()
         self._stack.enter_context(_process_settings)
-        self._pool = ThreadPoolExecutor(self.n_threads)
+        self._pool = ThreadPoolExecutor(self.n_threads, initializer=_set_blas_threads, initargs=(1,))
         self._stack.callback(self._pool.shutdown, cancel_futures=True)
         return self
 

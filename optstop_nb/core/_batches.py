@@ -35,9 +35,8 @@ def _thread_pools() -> Any:
 
 def _set_blas_threads(limits: int | list[dict[str, Any]]) -> None:
     _thread_pools().limit(limits=limits)
-    with (
-        _thread_pools().limit()
-    ):  # leaving a block gives up this thread's claim, so that another can undo the limit
+    # Leaving a block gives up this thread's claim, so that another thread can undo the limit.
+    with _thread_pools().limit():
         pass
 
 # %% ../../nbs/01_core/03_batches.ipynb #01db3512
@@ -45,12 +44,17 @@ _TRIM, _MAP, _USUAL_SIZE = -1, -3, 128 << 10  # glibc's numbers for the two sett
 _LARGE_BLOCK = 31 << 20  # just under the largest size that glibc will learn
 
 
+@functools.cache
+def _free_a_large_block() -> None:
+    np.empty(_LARGE_BLOCK, np.uint8)
+
+
 @contextmanager
 def _warm_memory() -> Iterator[None]:
     trim, mapped = (os.environ.get(f"MALLOC_{name}_THRESHOLD_", "") for name in ("TRIM", "MMAP"))
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" and trim.isdecimal() else None
     if mallopt is None or mapped or int(trim) >= 2 * _LARGE_BLOCK:
-        np.empty(_LARGE_BLOCK, np.uint8)
+        _free_a_large_block()
         yield
         return
     mallopt(_MAP, _LARGE_BLOCK)

@@ -1,7 +1,7 @@
 """How often an interval holds an exact value, and whether its standard errors match the spread across seeds."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -50,14 +50,20 @@ CASES = {
 }
 
 
+def _stderr_over_spread(bounds: list[Any]) -> float:
+    values, errors = np.array([(bound.value, bound.stderr) for bound in bounds]).T
+    return float(np.sqrt(np.mean(errors**2)) / values.std(ddof=1))
+
+
 def study(case: Exact, n_seeds: int = 200) -> dict[str, float]:
     """The shares of runs that hold the truth and that converge, and each bound's standard error over its spread."""
     results = [case.run(seed) for seed in range(n_seeds)]
-    figures = {
+    first = results[0]
+    one_fit = [first.strategy.evaluate(n_paths=first.n_paths, seed=n_seeds + i) for i in range(n_seeds)]
+    return {
         "holds the truth": float(np.mean([r.interval[0] <= case.value <= r.interval[1] for r in results])),
         "converged": float(np.mean([r.converged for r in results])),
+        "lower": _stderr_over_spread([r.lower for r in results]),
+        "upper": _stderr_over_spread([r.upper for r in results]),
+        "upper, one fit": _stderr_over_spread([r.upper for r in one_fit]),
     }
-    for side in ("lower", "upper"):
-        values, errors = np.array([(getattr(r, side).value, getattr(r, side).stderr) for r in results]).T
-        figures[f"{side}: stderr / spread"] = float(np.sqrt(np.mean(errors**2)) / values.std(ddof=1))
-    return figures
